@@ -1,0 +1,122 @@
+"""The shared medium. It gives every frame exactly one outcome at each node in reach."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from emulator.air.energy import EnergyMeter
+from emulator.air.propagation import Propagation
+from emulator.air.queue import EventQueue
+from emulator.air.reception import COLLISIONS
+from emulator.air.transceiver import Transceiver
+from emulator.air.transmission import Reach, Transmission
+from node_agent.mac import MacFrame
+from node_agent.protocol import Position
+from node_agent.streams import stream
+
+# Faults plug in here. A filter names a reason to lose a frame at one receiver. A tamperer
+# gives the frames that a receiver gets in place of the one that was sent.
+Filter = Callable[[Transmission, int], str | None]
+Tamperer = Callable[[MacFrame, int], Iterable[MacFrame]]
+
+_CHANNEL_LOSS = ("loss", None)
+_POWERS_REMEMBERED = 8
+
+
+class Medium:
+    def __init__(
+        self,
+        queue: EventQueue,
+        propagation: Propagation[Any],
+        seed: int,
+        on_frame_end: Callable[[Transmission], None],
+    ) -> None:
+        self.queue = queue
+        self.propagation = propagation
+        self.preset = propagation.preset
+        self.reception = COLLISIONS[propagation.settings.collisions](queue, self.preset)
+        self.radios: dict[int, Transceiver] = {}
+        self.filters: list[Filter] = []
+        self.tamperers: list[Tamperer] = []
+        self.cuts: list[Callable[[int, int], bool]] = []  # links that a filter blocks entirely
+        self.revision = 0  # goes up whenever a path may have come or gone
+        self._on_frame_end = on_frame_end
+        self._random = stream(seed, "channel").random
+
+    def attach(self, node_id: int, battery_j: float | None) -> Transceiver:
+        """Give a node that has a position its radio. It is deaf until told otherwise."""
+        radio = self.radios[node_id] = Transceiver(node_id, self, EnergyMeter(battery_j))
+        return radio
+
+    def place(self, node_id: int, position: Position | None) -> None:
+        """Add, move or (with None) remove a node. Frames already on air keep their reach."""
+        self.revision += 1
+        for each in self.propagation.place(node_id, position):
+            if each in self.radios:
+                self.radios[each].reaches.clear()
+
+    def transmit(self, sender: Transceiver, frame: MacFrame) -> None:
+        preset, now_ns = self.preset, self.queue.now_ns
+        power_dbm = preset.clamp_power(frame.request.power_dbm if frame.request else None)
+        if frame.is_ack:
+            airtime_ns = preset.airtime_ns(preset.ack_bytes)
+        else:
+            airtime_ns = preset.data_airtime_ns(len(frame.payload))
+        reach = sender.reaches.get(power_dbm) or self._look_up_reach(sender, power_dbm)
+        sent = Transmission(sender, frame, now_ns, now_ns + airtime_ns, power_dbm, reach, {}, {})
+        self.reception.begin(sent)
+        power_w = preset.voltage_v * preset.tx_current_at(power_dbm)
+        sender.meter.transmit(now_ns, sent.end_ns, power_w)
+        self.queue.call_later(airtime_ns, self._end, sent)
+
+    def _look_up_reach(self, sender: Transceiver, power_dbm: float) -> Reach:
+        coverage = self.propagation.coverage(sender.id, power_dbm)
+        receivers = disturbed = [self.radios[each] for each in coverage.ids]
+        if coverage.disturbed_only:
+            disturbed = receivers + [self.radios[each] for each in coverage.disturbed_only]
+        if len(sender.reaches) >= _POWERS_REMEMBERED:
+            sender.reaches.clear()
+        reach = sender.reaches[power_dbm] = Reach(coverage, receivers, disturbed)
+        return reach
+
+    def _end(self, sent: Transmission) -> None:
+        heard = self._decide_outcomes(sent)
+        self._on_frame_end(sent)
+        frame = sent.frame
+        # The sender learns first, so that its result never trails an answer to its frame.
+        sent.sender.on_transmitted(frame)
+        if self.tamperers and not frame.is_ack:
+            for radio, rssi_dbm in heard:
+                for tampered in self._tamper(frame, radio.id):
+                    radio.on_received(tampered, rssi_dbm)
+        else:
+            for radio, rssi_dbm in heard:
+                radio.on_received(frame, rssi_dbm)
+
+    def _decide_outcomes(self, sent: Transmission) -> list[tuple[Transceiver, float]]:
+        coverage, receivers, _ = sent.reach
+        start_ns, damage, losses, filters = sent.start_ns, sent.damage, sent.losses, self.filters
+        heard = []
+        for radio, rssi_dbm, delivery in zip(receivers, coverage.rssi_dbm, coverage.delivery):  # noqa: B905
+            if radio.deaf_until_ns > start_ns:
+                losses[radio.id] = (radio.deaf_reason, None)
+            elif filters and (reason := self._filter(sent, radio.id)):
+                losses[radio.id] = (reason, None)
+            elif radio.id in damage:
+                losses[radio.id] = damage[radio.id]
+            elif delivery < 1 and self._random() >= delivery:
+                losses[radio.id] = _CHANNEL_LOSS
+            else:
+                heard.append((radio, rssi_dbm))
+        return heard
+
+    def _filter(self, sent: Transmission, receiver: int) -> str | None:
+        for reason_to_lose in self.filters:
+            if reason := reason_to_lose(sent, receiver):
+                return reason
+        return None
+
+    def _tamper(self, frame: MacFrame, receiver: int) -> list[MacFrame]:
+        frames = [frame]
+        for tamperer in self.tamperers:
+            frames = [result for each in frames for result in tamperer(each, receiver)]
+        return frames

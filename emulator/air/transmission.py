@@ -1,0 +1,32 @@
+"""One frame on the air, and what became of it at each node in reach."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+from emulator.air.propagation import Coverage
+from node_agent.mac import MacFrame
+
+if TYPE_CHECKING:
+    from emulator.air.transceiver import Transceiver
+
+Loss = tuple[str, int | None]  # the reason, and the node whose frame caused it
+
+
+class Reach(NamedTuple):
+    """A coverage with its ids looked up."""
+
+    coverage: Coverage
+    receivers: list["Transceiver"]
+    disturbed: list["Transceiver"]  # the receivers, and those only near enough to be disturbed
+
+
+@dataclass(slots=True, eq=False)
+class Transmission:
+    sender: "Transceiver"
+    frame: MacFrame
+    start_ns: int
+    end_ns: int
+    power_dbm: float
+    reach: Reach
+    damage: dict[int, Loss]  # by node, filled in by the reception model while it is on air
+    losses: dict[int, Loss]  # final, by receiver; every other receiver got the frame

@@ -1,0 +1,1 @@
+"""Faults, expectations, and the search for a schedule that breaks a protocol."""

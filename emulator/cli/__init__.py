@@ -1,0 +1,58 @@
+"""The `wsnemu` command. Each module in `commands` is the subcommand of the same name."""
+
+import os
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from emulator.cli import commands
+from node_agent import __version__
+from node_agent.errors import InputError
+
+_FIRST_IN_HELP = ("init", "run", "check", "list")
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"wsnemu {__version__}")
+        raise typer.Exit
+
+
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Emulate a wireless sensor network. Try `wsnemu run demo`, then `wsnemu init`."""
+
+
+def build_app(first_argument: str = "") -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_top)
+    found = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    # Only the command that was asked for is imported.
+    names = [first_argument] if first_argument in found else [*_FIRST_IN_HELP, *found]
+    for name in dict.fromkeys(names):
+        app.command(name)(import_module(f"{commands.__name__}.{name}").command)
+    return app
+
+
+def main() -> None:
+    try:
+        build_app(*sys.argv[1:2])(prog_name="wsnemu")
+    except InputError as error:
+        print(f"wsnemu: {error}", file=sys.stderr)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

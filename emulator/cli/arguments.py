@@ -1,0 +1,33 @@
+"""Arguments that several commands share, so that they read and act alike."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+Scenario = Annotated[
+    str,
+    typer.Argument(metavar="SCENARIO", help="A scenario file, a run folder, or a bundled name."),
+]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="Replaces the scenario's seed.")]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Changes one setting, as in air.loss=0.1."),
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="A new folder for the results. Default: one under runs/."),
+]
+Speed = Annotated[float | None, typer.Option(metavar="X", help="Run seconds for each wall second.")]
+Trace = Annotated[str, typer.Option(metavar="frames|packets|off", help="What the event log holds.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Listen = Annotated[
+    str | None,
+    typer.Option(metavar="URL", help="Where agents join. Default: a free port on 127.0.0.1."),
+]
+
+
+def overrides(assignments: list[str] | None) -> dict[str, Any]:
+    from emulator.scenario.source import parse_assignment
+
+    return dict(parse_assignment(each) for each in assignments or [])

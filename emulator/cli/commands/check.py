@@ -1,0 +1,38 @@
+import json
+from typing import Annotated
+
+import typer
+
+from emulator.cli import arguments
+
+
+def command(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A scenario, a bundled name, or a topology file.")
+    ],
+    set_: arguments.Set = None,
+    as_json: arguments.Json = False,
+) -> None:
+    """Check a scenario or a topology file, and describe its network."""
+    from emulator.cli.running import say, stdout_to_stderr
+    from emulator.cli.summary import printable
+    from emulator.runtime.check import check
+
+    with stdout_to_stderr():
+        report = check(file, arguments.overrides(set_))
+    if as_json:
+        print(json.dumps(report, indent=2))
+    else:
+        rows = {
+            "nodes": f"{report['nodes']:,}",
+            "links": f"{report['links']:,} directed, {report['mean_neighbours']:.1f} for each node",
+            "components": report["components"],
+            "sinks": ", ".join(map(str, report["sinks"][:16])) or "none",
+            "deepest": f"{report['deepest_level']} hops from a sink",
+            "air": ", ".join(f"{key} {value}" for key, value in report["air"].items()),
+        }
+        print(printable(f"{file} is fine."))
+        for label, text in [*rows.items(), *(("note", note) for note in report["notes"])]:
+            print(printable(f"  {label:<12}{text}"))
+    for warning in report["warnings"]:
+        say(f"warning: {warning}")

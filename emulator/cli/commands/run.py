@@ -1,0 +1,44 @@
+from typing import Annotated
+
+import typer
+
+from emulator.cli import arguments
+
+
+def command(
+    scenario: arguments.Scenario,
+    clock: Annotated[
+        str, typer.Option(metavar="real|virtual", help="Virtual is fast and repeats exactly.")
+    ] = "real",
+    nodes: Annotated[
+        str | None,
+        typer.Option(
+            metavar="process|inline",
+            help="Where nodes run. Default: process, or inline on the virtual clock.",
+        ),
+    ] = None,
+    speed: arguments.Speed = None,
+    seed: arguments.Seed = None,
+    set_: arguments.Set = None,
+    out: arguments.Out = None,
+    trace: arguments.Trace = "frames",
+    listen: arguments.Listen = None,
+    as_json: arguments.Json = False,
+) -> None:
+    """Run a scenario, and write its results to a folder."""
+    from emulator.cli.running import run_and_report, stdout_to_stderr
+    from emulator.runtime.network import Network
+
+    with stdout_to_stderr():
+        network = Network(
+            scenario,
+            clock=clock,
+            nodes=nodes,
+            speed=speed,
+            seed=seed,
+            overrides=arguments.overrides(set_),
+            out=out,
+            trace=trace,
+            listen=listen,
+        )
+    run_and_report(network, as_json=as_json)

@@ -1,0 +1,107 @@
+"""What `run` and `air` share: announce the run, show its progress, and report on it."""
+
+import asyncio
+import contextlib
+import json
+import os
+import shutil
+import sys
+from collections.abc import AsyncIterator, Iterator, Sequence
+from pathlib import Path
+from typing import NoReturn
+
+import typer
+
+from emulator.air.queue import NEVER_NS
+from emulator.cli.summary import format_summary
+from emulator.results.folder import new_folder
+from emulator.runtime.network import Network
+from emulator.runtime.runner import Companion, run_to_end, session_of
+from emulator.runtime.session import Session
+from node_agent.units import NS_PER_S
+
+_REDRAW_EVERY_S = 0.2
+_LOG_EVERY_S = 10.0  # when stderr is not a terminal
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def run_and_report(
+    network: Network, *, as_json: bool, companions: Sequence[Companion] = ()
+) -> NoReturn:
+    session = session_of(network)
+    if session.out is None:
+        session.out = new_folder(Path("runs"), session.plan.source.name)
+    with stdout_to_stderr():
+        result = run_to_end(network, [*companions, _progress])
+    if as_json:
+        print(json.dumps(result.summary, indent=2))
+    elif session.is_started:
+        print(format_summary(result), flush=True)
+    for warning in result.warnings:
+        if warning not in session.warnings:
+            say(f"warning: {warning}")
+    if result.error:
+        say(f"wsnemu: {result.error.rstrip()}")
+    raise typer.Exit(result.exit_code)
+
+
+@contextlib.contextmanager
+def stdout_to_stderr() -> Iterator[None]:
+    """Keeps what a user's protocol prints out of the command's own output."""
+    sys.stdout.flush()
+    saved_fd = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved_fd, 1)
+        os.close(saved_fd)
+
+
+@contextlib.asynccontextmanager
+async def _progress(network: Network) -> AsyncIterator[None]:
+    session = session_of(network)
+    for warning in session.warnings:
+        say(f"warning: {warning}")
+    if url := session.deployment.url:
+        say(f"The air listens at {url}. Join with: wsnemu-node --id N --radio {url}")
+    is_terminal = sys.stderr.isatty()
+
+    async def keep_showing() -> None:
+        while True:
+            await asyncio.sleep(_REDRAW_EVERY_S if is_terminal else _LOG_EVERY_S)
+            if is_terminal:
+                line = _progress_line(session)[: shutil.get_terminal_size().columns - 1]
+                print(f"\r{line}\x1b[K", end="", file=sys.stderr, flush=True)
+            else:
+                say(_progress_line(session))
+
+    task = asyncio.create_task(keep_showing())
+    try:
+        yield
+    finally:
+        task.cancel()
+        if is_terminal:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+def _progress_line(session: Session) -> str:
+    world = session.world
+    if not session.is_started:
+        return f"starting {len(world.stations)} nodes"
+    totals = world.recorder.totals
+    end = "" if session.end_ns == NEVER_NS else f"/{session.end_ns / NS_PER_S:g}"
+    up = sum(station.agent is not None for station in world.stations.values())
+    parts = [
+        f"{world.queue.now_ns / NS_PER_S:.1f}{end} s",
+        f"{up}/{len(world.stations)} nodes up",
+        f"{totals.verdicts['delivered']}/{totals.packets_sent} delivered",
+        f"{totals.frames_sent} frames",
+    ]
+    if session.options.clock == "real":
+        parts.append(f"lag p99 {totals.lag.percentile_s(0.99) * 1e3:.0f} ms")
+    return " | ".join(parts)

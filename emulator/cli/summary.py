@@ -1,0 +1,72 @@
+"""A run's summary for people."""
+
+from collections.abc import Iterator, Mapping
+
+from emulator.results.result import Result
+from node_agent.units import format_time
+
+
+def printable(text: object) -> str:
+    """Users' text, with nothing left in it that a terminal would obey."""
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in str(text))
+
+
+def percent(ratio: float | None) -> str:
+    if ratio is None:
+        return "-"
+    return f"{min(ratio, 0.999) if ratio < 1 else ratio:.1%}"  # only all of them is 100%
+
+
+def format_summary(result: Result) -> str:
+    ending = "" if result.status == "finished" else f", {result.status}"
+    title = (
+        f"{result.scenario}: {result.protocol_name} on {result.nodes} {result.node_mode} nodes, "
+        f"{result.duration_s:g} s of {result.clock} time in {result.wall_s:.1f} s, "
+        f"seed {result.seed}{ending}"
+    )
+    rows = [f"  {label:<10}{text}" for label, text in _rows(result)]
+    return "\n".join(map(printable, [title, *rows]))
+
+
+def _counts(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
+
+
+def _rows(result: Result) -> Iterator[tuple[str, str]]:
+    yield from _packet_rows(result)
+    frames = result.frames
+    among = _counts({"ACKs": frames["acks"], "retries": frames["retries"]})
+    sent = f"{frames['sent']:,} sent" + (f" ({among})" if among else "")
+    yield "frames", f"{sent}, {frames['received']:,} received"
+    if frames["lost"]:
+        yield "lost", _counts(frames["lost"])
+    if frames["unsent"]:
+        yield "unsent", _counts(frames["unsent"])
+    yield "energy", f"{result.energy_j:,.3f} J, of which {result.transmit_energy_j:,.3f} J sending"
+    if counters := _counts(result.protocol):
+        yield "protocol", counters
+    if result.clock == "real":
+        yield "lag", ", ".join(f"{key} {format_time(lag)}" for key, lag in result.lag_s.items())
+    if result.folder is not None:
+        yield "results", str(result.folder)
+
+
+def _packet_rows(result: Result) -> Iterator[tuple[str, str]]:
+    packets = result.packets
+    if not packets["sent"]:
+        yield "delivery", "no packets were sent; see 'traffic' in the scenario"
+        return
+    share = percent(result.delivery_ratio)
+    yield "delivery", f"{share} ({packets['delivered']:,} of {packets['sent']:,} packets)"
+    if missing := _counts(packets["dropped"] | {"unaccounted": packets["unaccounted"]}):
+        yield "missing", missing
+    if packets["no_path"]:
+        with_path = percent(result.delivery_ratio_with_path)
+        yield "", f"{packets['no_path']:,} of these had no path; {with_path} of the rest arrived"
+    if wrong := _counts({key: packets[key] for key in ("duplicates", "corrupt", "misdelivered")}):
+        yield "wrong", wrong
+    if packets["delivered"]:
+        latency_s = result.latency_s
+        hops = "" if result.hops_mean is None else f", over {result.hops_mean:.1f} hops on average"
+        p50, p99 = format_time(latency_s["p50"]), format_time(latency_s["p99"])
+        yield "latency", f"p50 {p50}, p99 {p99}{hops}"

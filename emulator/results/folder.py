@@ -1,0 +1,143 @@
+"""A run's folder: the resolved scenario with its inputs, the summary, events and node logs."""
+
+import copy
+import json
+import shutil
+import time
+from collections.abc import Callable, Mapping
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from emulator.results.events import FILE_NAME, EventWriter, Record
+from emulator.scenario.yaml_text import dump_yaml
+from node_agent.errors import InputError, KeyPath
+from node_agent.loader import helper_files
+from node_agent.units import NS_PER_S
+
+
+def new_folder(parent: Path, name: str) -> Path:
+    """Make `parent/name-DATE-TIME`, with a number added if another run got there first."""
+    stem = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
+    for attempt in count(1):
+        path = parent / (stem if attempt == 1 else f"{stem}-{attempt}")
+        try:
+            parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise _cannot_write(parent, error) from None
+        try:
+            path.mkdir()
+        except FileExistsError:
+            continue
+        except OSError as error:
+            raise _cannot_write(path, error) from None
+        break
+    return path
+
+
+def claim_folder(path: Path) -> None:
+    """Make a folder, or take an empty one. Nothing is ever overwritten."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        is_used = any(path.iterdir())
+    except OSError as error:
+        raise _cannot_write(path, error) from None
+    if is_used:
+        raise InputError(f"{path} is not empty. Name a new folder, or remove this one first.")
+
+
+def _cannot_write(path: Path, error: OSError) -> InputError:
+    return InputError(f"cannot write to {path}: {error.strerror}. Name another folder with --out.")
+
+
+def write_scenario(
+    path: Path, resolved: Mapping[str, Any], input_files: Mapping[KeyPath, Path]
+) -> None:
+    """Write a scenario that needs nothing but the `inputs` folder beside it."""
+    resolved = copy.deepcopy(dict(resolved))
+    copied: dict[Path, Path] = {}  # where it went -> where it came from
+    for keys, original in input_files.items():
+        files = {original.name: original}
+        files |= {str(each.relative_to(original.parent)): each for each in helper_files(original)}
+        folder = next(
+            folder
+            for folder in (Path("inputs", str(number or "")) for number in count())
+            if all(copied.get(folder / name, file) == file for name, file in files.items())
+        )
+        for name, file in files.items():
+            (path.parent / folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, path.parent / folder / name)
+            copied[folder / name] = file
+        _rename(resolved, keys, (folder / original.name).as_posix())
+    path.write_text(dump_yaml(resolved), encoding="utf-8")
+
+
+def _rename(data: Any, keys: KeyPath, new_name: str) -> None:
+    for key in keys[:-1]:
+        data = data[key]
+    if new_name.lower().endswith(".py"):  # file.py:Name keeps its name
+        new_name += ":" + data[keys[-1]].rpartition(":")[2]
+    data[keys[-1]] = new_name
+
+
+def write_json(path: Path, data: object) -> None:
+    """Write all of the file or none of it."""
+    partial = path.with_name(path.name + ".partial")
+    partial.write_text(json.dumps(data, indent=2) + "\n", encoding="utf-8")
+    partial.replace(path)
+
+
+class RunFolder:
+    def __init__(
+        self,
+        path: Path,
+        resolved: Mapping[str, Any],
+        input_files: Mapping[KeyPath, Path],
+        on_failure: Callable[[str], None],
+    ) -> None:
+        self.path = path
+        self.node_logs = path / "nodes"
+        self._on_failure = on_failure
+        self._lines: dict[int, list[str]] = {}
+        claim_folder(path)
+        try:
+            self.node_logs.mkdir()
+            write_scenario(path / "scenario.yaml", resolved, input_files)
+            self._events = EventWriter(path / FILE_NAME)
+        except OSError as error:
+            raise _cannot_write(path, error) from None
+
+    def write_event(self, record: Record) -> None:
+        try:
+            self._events.write(record)
+        except OSError as error:
+            self._fail(error)
+
+    def write_log(self, record: Record) -> None:
+        if record[1] == "log":
+            time_ns, _, node_id, text = record
+            self._lines.setdefault(node_id, []).append(f"[{time_ns / NS_PER_S:.6f}] {text}\n")
+
+    def flush(self) -> None:
+        lines_by_node, self._lines = self._lines, {}
+        try:
+            self._events.flush()
+            for node_id, lines in lines_by_node.items():
+                with (self.node_logs / f"{node_id}.log").open("a", encoding="utf-8") as log:
+                    log.writelines(lines)
+        except OSError as error:
+            self._fail(error)
+
+    def close(self, summary: Mapping[str, Any]) -> None:
+        self.flush()
+        try:
+            self._events.close()
+            for log in self.node_logs.iterdir():
+                if log.stat().st_size == 0:
+                    log.unlink()
+            write_json(self.path / "summary.json", summary)
+        except OSError as error:
+            self._fail(error)
+
+    def _fail(self, error: OSError) -> None:
+        self._on_failure(f"cannot write to {self.path}: {error.strerror}.")

@@ -1,0 +1,114 @@
+"""Takes note of all that happens in a run: totals, ledger, digest and event log."""
+
+import copy
+import hashlib
+import struct
+from collections.abc import Callable, Collection, Mapping
+
+from emulator.air.queue import EventQueue
+from emulator.air.transceiver import Transceiver
+from emulator.air.transmission import Transmission
+from emulator.results.events import Record
+from emulator.results.ledger import Ledger, PacketRecord
+from emulator.results.metrics import Totals
+from node_agent import messages as m
+from node_agent.protocol import SendResult
+
+TRACE_LEVELS = ("frames", "packets", "off")
+
+_FRAME_DIGEST = struct.Struct("<cqqqq?H")
+_DELIVERY_DIGEST = struct.Struct("<cqqqq")
+
+Listener = Callable[[Record], None]
+
+
+class Recorder:
+    def __init__(self, queue: EventQueue, sinks: Collection[int]) -> None:
+        self.ledger = Ledger(sinks)
+        self.totals = Totals()
+        self._queue = queue
+        self._digest = hashlib.blake2b(digest_size=16)
+        self._listeners: list[Listener] = []
+        self._frame_listeners: list[Listener] = []
+
+    @property
+    def digest(self) -> str:
+        return self._digest.hexdigest()
+
+    def listen(self, listener: Listener, *, frames: bool = False) -> Callable[[], None]:
+        """Pass each event to `listener` as it happens. Returns the function that stops that."""
+        lists = [self._listeners, self._frame_listeners] if frames else [self._listeners]
+        for each in lists:
+            each.append(listener)
+
+        def stop() -> None:
+            for each in lists:
+                each.remove(listener)
+
+        return stop
+
+    def note(self, kind: str, *fields: object) -> None:
+        record = (self._queue.now_ns, kind, *fields)
+        for listener in self._listeners:
+            listener(record)
+
+    def snapshot(self, radios: Mapping[int, Transceiver]) -> Totals:
+        totals, now_ns = copy.deepcopy(self.totals), self._queue.now_ns
+        totals.transmit_j = sum(radio.meter.transmit_j(now_ns) for radio in radios.values())
+        totals.idle_j = sum(radio.meter.idle_j(now_ns) for radio in radios.values())
+        return totals
+
+    def frame_ended(self, sent: Transmission) -> None:
+        frame, losses, totals = sent.frame, sent.losses, self.totals
+        coverage = sent.reach.coverage
+        totals.frames_sent += 1
+        totals.acks_sent += frame.is_ack
+        totals.retries += frame.attempt > 0
+        totals.frames_received += len(coverage.ids) - len(losses)
+        for reason, _ in losses.values():
+            totals.frames_lost[reason] += 1
+        self._digest.update(
+            _FRAME_DIGEST.pack(
+                *(b"f", sent.start_ns, frame.sender, frame.to),
+                *(len(losses), frame.is_ack, len(frame.payload)),
+            )
+            + frame.payload
+        )
+        key = frame.request.packet if frame.request else None
+        if key is not None:
+            heard_by = [each for each in coverage.ids if each not in losses]
+            self.ledger.carried(sent.end_ns, key, frame.sender, frame.to, heard_by)
+        for listener in self._frame_listeners:
+            listener(
+                (
+                    *(sent.end_ns, "frame", sent.start_ns, frame.sender, frame.to, frame.seq),
+                    *(frame.is_ack, frame.wants_ack, frame.attempt, frame.payload, key),
+                    *(sent.power_dbm, coverage.ids, coverage.rssi_dbm, losses),
+                )
+            )
+
+    def unsent(self, node_id: int, request: m.Transmit, reason: str) -> None:
+        """A frame was given up on, with or without having been on air."""
+        if reason != SendResult.NO_ACK:
+            self.totals.frames_unsent[reason] += 1
+        self.note("unsent", node_id, request.packet, request.to, str(reason))
+
+    def originated(self, packet: PacketRecord) -> None:
+        self.ledger.add(packet)
+        self.totals.packets_sent += packet.expected
+        self.note(
+            *("packet", packet.origin, packet.seq, packet.dest),
+            *(packet.payload, packet.expected, packet.reachable),
+        )
+
+    def delivered(self, node_id: int, claim: m.Delivered) -> None:
+        now_ns, key = self._queue.now_ns, (claim.origin, claim.seq)
+        verdict, hops = self.ledger.deliver(now_ns, node_id, key, claim.payload)
+        self.totals.verdicts[verdict] += 1
+        self._digest.update(_DELIVERY_DIGEST.pack(b"d", now_ns, node_id, *key))
+        if self._listeners:
+            self.note("deliver", node_id, *key, verdict, hops)
+
+    def dropped(self, node_id: int, key: m.PacketKey, reason: str) -> None:
+        self.ledger.drop(key, reason)
+        self.note("drop", node_id, *key, reason)

@@ -1,0 +1,54 @@
+"""What `emulator.run` returns."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+SUMMARY_FORMAT = 1
+
+
+class Result(Mapping[str, Any]):
+    """A run's summary. `result["delivery_ratio"]` and `result.delivery_ratio` are the same."""
+
+    def __init__(self, summary: dict[str, Any], folder: Path | None = None) -> None:
+        self.summary = summary
+        self.folder = folder
+
+    def __getitem__(self, key: str) -> Any:
+        return self.summary[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.summary)
+
+    def __len__(self) -> int:
+        return len(self.summary)
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self.__dict__["summary"][name]
+        except KeyError:
+            raise AttributeError(f"a summary has no {name!r}") from None
+
+    def __repr__(self) -> str:
+        return f"<Result seed={self.get('seed')} delivery_ratio={self.get('delivery_ratio')}>"
+
+    @property
+    def passed(self) -> bool:
+        """The run finished, and met every expectation."""
+        return self.exit_code == 0
+
+    @property
+    def exit_code(self) -> int:
+        if self["status"] == "broke":
+            return 3
+        if self["status"] == "interrupted":
+            return 130
+        return 0 if all(each["passed"] for each in self["expectations"]) else 1
+
+
+class RunError(RuntimeError):
+    """The run broke: a protocol raised, or a node never came up. `result` has what was kept."""
+
+    def __init__(self, message: str, result: Result | None = None) -> None:
+        super().__init__(message)
+        self.result = result

@@ -1,0 +1,308 @@
+"""The ZeroMQ side of the air: it seats agents at their stations and carries their messages.
+
+agent                        air
+Hello            ->
+                 <-  Pong, Welcome (or Refused)
+Ready            ->
+                 <-  Epoch, then At + input for each input
+outputs, Ping    ->          in lockstep, each input's outputs end with Idle
+                 <-  Stop
+Ping, Bye        ->
+"""
+
+import asyncio
+import math
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import zmq
+
+from emulator.runtime.clocks import Clock, RealClock
+from emulator.runtime.listener import bind, open_listener
+from emulator.runtime.station import MAX_BACKLOG, Station
+from emulator.runtime.world import World
+from node_agent import messages as m
+from node_agent import wire
+from node_agent.core import STORAGE_BYTES, storage_bytes
+from node_agent.lag import LARGEST_BUCKET
+from node_agent.sockets import SocketReader
+
+LOCKSTEP_PATIENCE_S = 60.0
+_SILENCE_S = 15.0  # after this an agent that joined by itself counts as gone
+_FAREWELL_S = 3.0
+_LARGEST_ID = 0xFFFF_FFFF
+
+
+@dataclass(eq=False)
+class Seat:
+    """A station's place for an agent."""
+
+    station: Station
+    is_launched: bool  # else any agent may claim it
+    ticket: str | None = None  # the launch that is expected
+    is_open: bool = False  # an agent may be welcomed
+    is_powered: bool = False  # and, once it is ready, booted
+    peer: "Peer | None" = None
+
+
+@dataclass(eq=False)
+class Peer:
+    """One session of one agent. It can speak only for its own seat."""
+
+    broker: "Broker"
+    address: bytes
+    seat: Seat
+    hello: wire.Hello
+    is_welcomed: bool = False
+    is_ready: bool = False
+    is_busy: bool = False  # in lockstep, working on an input
+    inputs_sent: int = 0
+    inputs_handled: int = 0
+    heard_s: float = field(default_factory=time.monotonic)
+
+    def handle(self, true_ns: int, event: m.Input) -> None:
+        self.broker.feed(self, true_ns, event)
+
+
+class Broker:
+    def __init__(self, world: World, clock: Clock) -> None:
+        self.seats: dict[int, Seat] = {}
+        self.rejected: Counter[str] = Counter()
+        self.unanswered: dict[int, int] = {}  # by node: inputs unconfirmed at the end
+        self.while_waiting: list[Callable[[], None]] = []
+        self._world = world
+        self._clock = clock
+        self._is_lockstep = not isinstance(clock, RealClock)
+        self._is_closing = False
+        self._peers: dict[bytes, Peer] = {}
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._socket = open_listener(self._context)
+        self._reader = SocketReader(self._socket, self._on_message)
+        self._loop = asyncio.get_running_loop()
+        self._rounds = self._loop.call_later(wire.PING_EVERY_S, self._look_for_leavers)
+
+    def listen(self, url: str) -> str:
+        return bind(self._socket, url)
+
+    # Seats, as the fleets use them.
+
+    def open(self, seat: Seat, *, is_powered: bool) -> None:
+        seat.is_open, seat.is_powered = True, is_powered
+        if seat.peer is not None:
+            self._advance(seat.peer)
+
+    def vacate(self, seat: Seat) -> None:
+        """The node has lost power. An agent that joined by itself is told to start afresh."""
+        seat.is_open = seat.is_powered = False
+        seat.ticket = None
+        if peer := seat.peer:
+            self._forget(peer)
+            if not seat.is_launched:
+                self._send(peer.address, wire.Stop(rejoin=True))
+
+    def wait_blocking(self, is_done: Callable[[], bool], node_id: int) -> None:
+        """Serve the socket until something has happened. Only lockstep may hold up the queue."""
+        deadline_s = time.monotonic() + LOCKSTEP_PATIENCE_S
+        while not (is_done() or self._world.queue.is_halted):
+            if self._socket.poll(50):
+                self._on_message(self._socket.recv_multipart())
+                continue
+            for look in self.while_waiting:
+                look()
+            if time.monotonic() > deadline_s:
+                self._world.fail(f"node {node_id} did not answer in {LOCKSTEP_PATIENCE_S:g} s.")
+
+    def feed(self, peer: Peer, now_ns: int, event: m.Input) -> None:
+        station = peer.seat.station
+        if not self._send(peer.address, wire.At(now_ns, station.battery()), event):
+            self._world.queue.call_later(0, self._leave, peer)
+            return
+        peer.inputs_sent += 1
+        if self._is_lockstep:
+            peer.is_busy = True
+            self.wait_blocking(lambda: not peer.is_busy, station.id)
+        elif peer.inputs_sent - peer.inputs_handled >= MAX_BACKLOG:
+            station.set_stalled(True)
+
+    async def close(self) -> None:
+        """Stop every agent, and collect its last counters and lag."""
+        if self._is_closing:
+            return
+        self._is_closing = True
+        self._rounds.cancel()
+        try:
+            for peer in list(self._peers.values()):
+                is_told = self._send(peer.address, wire.Stop(rejoin=False))
+                if not (is_told and peer.is_ready) or peer.seat.station.status == "paused":
+                    self._forget(peer)
+            waiting, deadline_s = math.inf, 0.0
+            while self._peers and (len(self._peers) < waiting or time.monotonic() < deadline_s):
+                if len(self._peers) < waiting:
+                    waiting, deadline_s = len(self._peers), time.monotonic() + _FAREWELL_S
+                await asyncio.sleep(0.01)
+            for peer in self._peers.values():
+                self.unanswered[peer.seat.station.id] = peer.inputs_sent - peer.inputs_handled
+        finally:
+            self._reader.close(linger_ms=200)
+            self._context.term()
+
+    # Messages from agents.
+
+    def _on_message(self, frames: list[bytes]) -> None:
+        if sum(map(len, frames[1:])) > wire.MAX_BYTES_TO_AIR:
+            self.rejected["oversized"] += 1
+            return
+        try:
+            address, data = frames
+            batch = wire.decode_to_air(data)
+        except ValueError:
+            self.rejected["malformed"] += 1
+            return
+        self._clock.catch_up()
+        for message in batch:
+            if peer := self._peers.get(address):
+                peer.heard_s = time.monotonic()
+                self._on_peer_message(peer, message)
+            elif isinstance(message, wire.Hello):
+                self._on_hello(address, message)
+            elif isinstance(message, wire.Ping):
+                # It was talking to an earlier air. What it queued for that one is ignored.
+                self._send(address, wire.Stop(rejoin=True))
+        self._clock.reschedule()
+
+    def _on_peer_message(self, peer: Peer, message: wire.ToAir) -> None:
+        station = peer.seat.station
+        match message:
+            case wire.Ping():
+                self._on_ping(peer, message)
+            case wire.Ready():
+                peer.is_ready = peer.is_welcomed
+                self._advance(peer)
+            case wire.Idle():
+                peer.is_busy = False
+            case wire.Bye():
+                self._leave(peer)
+            case wire.Hello():
+                self.rejected["malformed"] += 1
+            case _ if station.agent is not peer:
+                self.rejected["malformed"] += 1
+            case _ if self._is_closing and not isinstance(message, m.Counted | m.Logged):
+                pass  # it happened after the end
+            case _ if fault := self._fault_in(peer, message):
+                self.rejected[fault] += 1
+            case _:
+                station.on_output(message)
+
+    def _fault_in(self, peer: Peer, output: m.Output) -> str | None:
+        """Our own agent never sends these, but the air must not depend on that."""
+        numbers: tuple[int, ...] = ()
+        match output:
+            case m.SetTimer() if not self._is_lockstep:
+                return "malformed"
+            case m.Transmit():
+                if len(output.payload) > self._world.plan.radio.mtu:
+                    return "oversized"
+                if not math.isfinite(output.power_dbm or 0):
+                    return "malformed"
+                numbers = (output.to, output.retries or 0)
+            case m.Delivered() | m.Dropped():
+                numbers = (output.origin, output.seq)
+            case m.Originated():
+                numbers = (output.dest, output.seq)
+            case m.Stored(key, value):
+                if storage_bytes({**peer.seat.station.storage, key: value}) > 2 * STORAGE_BYTES:
+                    return "oversized"
+        return None if all(0 <= each <= _LARGEST_ID for each in numbers) else "malformed"
+
+    def _on_ping(self, peer: Peer, ping: wire.Ping) -> None:
+        self._send(peer.address, wire.Pong(ping.sent_ns, time.monotonic_ns()))
+        for bucket, count in ping.lag.items():
+            if 0 <= bucket <= LARGEST_BUCKET and count > 0:
+                self._world.recorder.totals.lag[bucket] += count
+        peer.inputs_handled = ping.inputs_handled
+        if not self._is_closing and peer.inputs_sent - peer.inputs_handled < MAX_BACKLOG:
+            peer.seat.station.set_stalled(False)
+
+    def _on_hello(self, address: bytes, hello: wire.Hello) -> None:
+        if self._is_closing:
+            self._send(address, wire.Stop(rejoin=False))
+            return
+        seat = self._find_seat(hello)
+        if isinstance(seat, str):
+            self._send(address, wire.Refused(seat))
+            return
+        if seat.peer is not None:
+            self._send(seat.peer.address, wire.Stop(rejoin=True))
+            self._leave(seat.peer)
+        peer = seat.peer = self._peers[address] = Peer(self, address, seat, hello)
+        self._advance(peer)
+
+    def _find_seat(self, hello: wire.Hello) -> Seat | str:
+        """The agent's seat, or the reason why it gets none."""
+        if hello.version != wire.VERSION:
+            return f"it speaks version {hello.version}, and the air {wire.VERSION}. Upgrade one."
+        if hello.node_id is None:
+            return "it named no node. Give --id."
+        seat = self.seats.get(hello.node_id)
+        if seat is None and hello.node_id not in self._world.stations:
+            ids = self._world.stations.keys()
+            return f"the scenario has no node {hello.node_id}; ids run {min(ids)} to {max(ids)}."
+        if seat is None or (seat.is_launched and hello.ticket != seat.ticket):
+            return f"the run starts node {hello.node_id} itself. List it under 'external'."
+        if hello.is_sink and hello.node_id not in self._world.population.sinks:
+            return f"node {hello.node_id} is not among the scenario's sinks. Drop --sink."
+        other = seat.peer
+        is_same_agent = other is not None and hello.ticket == other.hello.ticket != ""
+        if other is not None and not is_same_agent and self._send(other.address):
+            return f"another agent is already node {hello.node_id}. Give each its own --id."
+        return seat
+
+    def _advance(self, peer: Peer) -> None:
+        """Take the next step of the handshake, if its time has come."""
+        seat, clock = peer.seat, self._clock
+        if seat.is_open and not peer.is_welcomed:
+            peer.is_welcomed, peer.heard_s = True, time.monotonic()
+            speed = clock.wall.speed if isinstance(clock, RealClock) else 1.0
+            self._send(
+                peer.address,
+                wire.Pong(peer.hello.sent_ns, time.monotonic_ns()),
+                wire.Welcome(seat.station.config(), self._is_lockstep, speed),
+            )
+        elif seat.is_powered and peer.is_ready and seat.station.agent is None:
+            if isinstance(clock, RealClock):
+                self._send(peer.address, wire.Epoch(clock.wall.epoch_ns))
+            seat.station.boot(peer)
+
+    def _look_for_leavers(self) -> None:
+        self._clock.catch_up()
+        silent_since_s = time.monotonic() - _SILENCE_S
+        for peer in [each for each in self._peers.values() if not each.seat.is_launched]:
+            is_silent = peer.is_welcomed and peer.heard_s < silent_since_s
+            if is_silent or not self._send(peer.address):
+                self._leave(peer)
+        self._clock.reschedule()
+        self._rounds = self._loop.call_later(wire.PING_EVERY_S, self._look_for_leavers)
+
+    def _leave(self, peer: Peer) -> None:
+        self._forget(peer)
+        if peer.seat.station.agent is peer and not self._is_closing:
+            peer.seat.station.lose_agent()
+
+    def _forget(self, peer: Peer) -> None:
+        peer.is_busy = False
+        if self._peers.get(peer.address) is peer:
+            del self._peers[peer.address]
+            peer.seat.peer = None
+
+    def _send(self, address: bytes, *batch: wire.ToAgent) -> bool:
+        """Never blocks. False if the agent has gone. An empty batch just asks that."""
+        try:
+            self._socket.send(address, zmq.SNDMORE | zmq.DONTWAIT)
+            self._socket.send(wire.encode(batch), zmq.DONTWAIT)
+        except zmq.ZMQError:
+            return False
+        finally:
+            self._reader.check_soon()
+        return True

@@ -1,0 +1,105 @@
+"""Gives a world's stations their agents, by whatever means the options choose."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from emulator.runtime.clocks import Clock
+from emulator.runtime.inline import InlineFleet
+from emulator.runtime.options import LAUNCHERS, Options
+from emulator.runtime.station import Fleet
+from emulator.runtime.world import World
+
+if TYPE_CHECKING:
+    from emulator.runtime.broker import Broker
+    from emulator.runtime.remote import LaunchedFleet
+
+
+class Deployment:
+    def __init__(self, world: World, clock: Clock, options: Options) -> None:
+        self.url: str | None = None  # where external agents join
+        self.broker: Broker | None = None
+        self._world = world
+        self._clock = clock
+        self._options = options
+        self._launched: LaunchedFleet | None = None
+        self._fleets: list[Fleet] = []
+
+    def build(self, log_folder: Path | None) -> None:
+        """Make the stations. Nothing is started yet."""
+        world, mode = self._world, self._options.nodes
+        external = set(world.plan.positions if mode == "external" else world.plan.external)
+        outside = self._external_fleet() if external else None
+        inside = self._launched_fleet(log_folder) if mode in LAUNCHERS else None
+        own = inside or InlineFleet(world, self._clock)
+        self._fleets = [own, outside] if outside else [own]
+        for node_id in sorted(world.plan.positions):
+            world.add_station(node_id, outside if outside and node_id in external else own)
+
+    # ZeroMQ is imported only below, so an inline run starts without it.
+
+    def _need_broker(self) -> "Broker":
+        from emulator.runtime.broker import Broker
+
+        self.broker = self.broker or Broker(self._world, self._clock)
+        return self.broker
+
+    def _external_fleet(self) -> Fleet:
+        from emulator.runtime.listener import ANY_LOCAL_PORT
+        from emulator.runtime.remote import ExternalFleet
+
+        options, broker = self._options, self._need_broker()
+        self.url = broker.listen(options.listen or ANY_LOCAL_PORT)
+        lockstep = options.clock == "virtual"
+        return ExternalFleet(
+            self._world, broker, options.start_timeout_s, lockstep, self.url, options.wait
+        )
+
+    def _launched_fleet(self, log_folder: Path | None) -> Fleet:
+        from emulator.runtime.launchers import make_launcher
+        from emulator.runtime.remote import LaunchedFleet
+
+        options, broker = self._options, self._need_broker()
+        launcher = make_launcher(options.nodes, self._world.plan, broker, log_folder)
+        lockstep = options.clock == "virtual"
+        self._launched = LaunchedFleet(
+            self._world, broker, options.start_timeout_s, lockstep, launcher
+        )
+        return self._launched
+
+    async def prepare(self) -> None:
+        """Start the agents, and wait until each is ready to boot."""
+        for fleet in self._fleets:
+            stations = [each for each in self._world.stations.values() if each.fleet is fleet]
+            await fleet.prepare([each for each in stations if not each.is_held_down])
+
+    def pid_of(self, node_id: int) -> int | None:
+        return self._launched.launcher.pid_of(node_id) if self._launched else None
+
+    async def close(self) -> None:
+        try:
+            if self._launched:
+                self._launched.stop_watching()
+            if self.broker:
+                await self.broker.close()
+        finally:
+            if self._launched:
+                await self._launched.close()
+
+    def report(self) -> dict[str, Any]:
+        rejected = self.broker.rejected if self.broker else {}
+        return {kind: rejected.get(kind, 0) for kind in ("malformed", "oversized")}
+
+    def warnings(self) -> list[str]:
+        if self.broker is None:
+            return []
+        warnings = []
+        if unanswered := self.broker.unanswered:
+            ids = ", ".join(map(str, sorted(unanswered)[:8]))
+            warnings.append(
+                f"{len(unanswered)} node(s) had stalled by the end ({ids}), so up to "
+                f"{sum(unanswered.values())} frames that their radios received were never handled. "
+                "Look for a handler that blocks, or lower --speed."
+            )
+        if count := self.broker.rejected.total():
+            warnings.append(f"The air dropped {count} malformed or oversized messages from agents.")
+        return warnings

@@ -1,0 +1,203 @@
+"""The step-by-step API that tests, `wsnemu ctl` and the web page share."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+from emulator.results.ledger import PacketRecord
+from emulator.results.result import Result, RunError
+from emulator.runtime.options import Options, default_nodes
+from emulator.runtime.plan import Plan
+from emulator.runtime.session import Session
+from emulator.scenario.source import ScenarioLike, load_source
+from emulator.scenario.traffic import check_carried, destinations
+from node_agent import messages as m
+from node_agent import units
+from node_agent.errors import InputError
+from node_agent.protocol import ANY_SINK, Position
+from node_agent.streams import stream
+from node_agent.units import NS_PER_S, to_ns
+
+Time = float | str  # seconds, or text such as "500ms"
+
+_CHECK_EVERY_NS = 10_000_000
+
+
+@dataclass(frozen=True)
+class NodeView:
+    """A node as it was when asked for."""
+
+    id: int
+    is_sink: bool
+    position: Position
+    status: str  # up, down, paused, radio_off or stalled
+    state: Mapping[str, Any]  # what its protocol shows
+    storage: Mapping[str, Any]
+    boots: int
+    battery: float
+    energy_j: float
+    pid: int | None
+
+
+class Network:
+    """A scenario that you step through.
+
+        async with Network("grid", clock="virtual") as net:
+            await net.run_for("30s")
+
+    On the virtual clock time moves only while you await it. The scenario's `duration` matters
+    only to `run`.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        *,
+        clock: str = "real",
+        nodes: str | None = None,
+        speed: float | None = None,
+        seed: int | None = None,
+        overrides: Mapping[str, object] | None = None,
+        out: str | os.PathLike[str] | None = None,
+        trace: str = "frames",
+        **options: Any,
+    ) -> None:
+        chosen = Options(clock, nodes or default_nodes(clock), speed, trace, **options)
+        changes = dict(overrides or {}) | ({} if seed is None else {"seed": seed})
+        plan = Plan(load_source(scenario, changes))
+        self._session = Session(plan, chosen, None if out is None else Path(out))
+        self._world = self._session.world
+        self._clock = self._session.clock
+        self._packets_sent_by_hand = 0
+
+    async def __aenter__(self) -> Self:
+        await self.start()
+        return self
+
+    async def __aexit__(
+        self, kind: type[BaseException] | None, error: object, traceback: TracebackType | None
+    ) -> None:
+        if kind is not None and not issubclass(kind, Exception):
+            self._session.interrupt()
+        await self.stop()
+        if kind is None:
+            self._raise_if_broken()
+
+    async def start(self) -> None:
+        """Bring up every node. Time zero is when they boot."""
+        try:
+            self._session.open()
+            await self._session.start()
+        except BaseException:
+            self._session.interrupt()
+            await self.stop()
+            raise
+        if self._world.error is not None:
+            await self.stop()
+            self._raise_if_broken()
+
+    async def stop(self) -> Result:
+        """End the run, stop all that it started, and write its results. Safe to repeat."""
+        return await self._session.close()
+
+    @property
+    def result(self) -> Result:
+        """The summary: final after `stop`, and otherwise as of now."""
+        return self._session.result or Result(self._session.summary(), self._session.out)
+
+    @property
+    def seed(self) -> int:
+        return self._world.seed
+
+    @property
+    def now(self) -> float:
+        self._clock.catch_up()
+        self._clock.reschedule()
+        return self._world.queue.now_ns / NS_PER_S
+
+    @property
+    def ids(self) -> list[int]:
+        return sorted(self._world.stations or self._world.plan.positions)
+
+    @property
+    def sinks(self) -> list[int]:
+        return list(self._world.plan.sinks)
+
+    def node(self, node_id: int) -> NodeView:
+        station = self._world.stations[self._world.population.check_id(node_id)]
+        return NodeView(
+            id=node_id,
+            is_sink=node_id in self._world.population.sinks,
+            position=self._world.plan.positions[node_id],
+            status=station.status,
+            state=dict(station.state),
+            storage={key: kept for key, kept in station.storage.items() if key[:1] != "_"},
+            boots=station.boots,
+            battery=station.battery(),
+            energy_j=station.radio.meter.spent_j(self._world.queue.now_ns),
+            pid=self._session.deployment.pid_of(node_id),
+        )
+
+    async def run(self) -> None:
+        """Run to the scenario's `duration`."""
+        await self._advance(self._session.end_ns, is_the_end=True)
+
+    async def run_until(self, time: Time) -> None:
+        await self._advance(to_ns(units.parse(time, units.TIME)))
+
+    async def run_for(self, duration: Time) -> None:
+        await self._advance(to_ns(self.now) + to_ns(units.parse(duration, units.TIME)))
+
+    async def wait_for(self, condition: Callable[[], object], timeout: Time = 60) -> None:
+        """Run until `condition()` is true. Raises TimeoutError after `timeout` of run time."""
+        timeout_s = units.parse(timeout, units.TIME)
+        deadline_ns = to_ns(self.now + timeout_s)
+        while not condition():
+            if (now_ns := self._world.queue.now_ns) >= deadline_ns:
+                raise TimeoutError(f"still not true after {timeout_s:g} s (seed {self.seed})")
+            await self._advance(min(now_ns + _CHECK_EVERY_NS, deadline_ns))
+
+    async def _advance(self, until_ns: int, *, is_the_end: bool = False) -> None:
+        self._raise_unless_running()
+        await self._clock.run_until(until_ns, is_the_end=is_the_end)
+        self._raise_if_broken()
+
+    async def send(
+        self, origin: int, to: int | str = "sink", payload: bytes | None = None
+    ) -> PacketRecord:
+        """Have a node's application send one packet. Its record fills in as the run goes."""
+        self._raise_unless_running()
+        world, plan = self._world, self._world.plan
+        station = world.stations[world.population.check_id(origin)]
+        token = self._packets_sent_by_hand = self._packets_sent_by_hand + 1
+        rng = stream(self.seed, "by hand", token)
+        payload = rng.randbytes(8) if payload is None else bytes(payload)
+        dests = destinations(to, world.population)
+        others = [each for each in dests if each != origin]
+        if not others or (dests == (ANY_SINK,) and origin in plan.sinks):
+            raise InputError(f"node {origin} cannot send to itself. Name another node.")
+        check_carried(plan.protocol, plan.radio, [origin], dests, len(payload), plan.sinks)
+        self._clock.catch_up()
+        if station.status in ("down", "paused"):
+            raise InputError(f"node {origin} is {station.status}, so it cannot send.")
+        dest = rng.choice(others)
+        records: list[PacketRecord] = []
+        world.on_originated[token] = records.append
+        if plan.protocol.geographic and (position := plan.locate(dest, origin)):
+            station.feed(m.Locate(dest, position))
+        station.feed(m.Originate(dest, payload, token))
+        self._clock.reschedule()
+        await self.wait_for(lambda: records)
+        return records[0]
+
+    def _raise_unless_running(self) -> None:
+        self._raise_if_broken()
+        if not self._session.is_started or self._world.queue.is_halted:
+            raise RuntimeError("the network is not running. Use it inside `async with`.")
+
+    def _raise_if_broken(self) -> None:
+        if self._world.error is not None:
+            raise RunError(self._world.error, self.result)

@@ -1,0 +1,39 @@
+"""How to run a scenario, as opposed to what it describes."""
+
+import math
+from dataclasses import dataclass
+
+from emulator.results.recorder import TRACE_LEVELS
+from node_agent.errors import InputError, suggest
+
+CLOCKS = ("real", "virtual")
+
+# Imported only when chosen.
+LAUNCHERS = {
+    "process": "emulator.runtime.launchers.process:ProcessLauncher",
+}
+
+# "external" starts no nodes, and is what `wsnemu air` uses.
+NODE_MODES = ("inline", *LAUNCHERS, "external")
+
+
+@dataclass(frozen=True)
+class Options:
+    clock: str = "real"
+    nodes: str = "process"
+    speed: float | None = None
+    trace: str = "frames"
+    listen: str | None = None  # where external agents join
+    wait: bool = True  # hold the clock until they all have
+    start_timeout_s: float = 30.0
+
+    def __post_init__(self) -> None:
+        for name, known in (("clock", CLOCKS), ("nodes", NODE_MODES), ("trace", TRACE_LEVELS)):
+            if (value := getattr(self, name)) not in known:
+                raise InputError(f"{name} cannot be {value!r}. {suggest(value, known)}")
+        if self.speed is not None and not 0 < self.speed < math.inf:
+            raise InputError(f"speed must be above 0, not {self.speed:g}. 2 is twice real time.")
+
+
+def default_nodes(clock: str) -> str:
+    return "inline" if clock == "virtual" else "process"

@@ -1,0 +1,166 @@
+"""A scenario, checked from end to end and ready to run once."""
+
+import math
+from functools import cached_property, partial
+from typing import Any
+
+from emulator.air.graph import hops_to
+from emulator.air.propagation import build_propagation
+from emulator.air.reception import COLLISIONS
+from emulator.scenario.radio import MacSettings, RadioSettings, build_radio
+from emulator.scenario.schema import Settings
+from emulator.scenario.section import under
+from emulator.scenario.selection import Population
+from emulator.scenario.source import Source
+from emulator.scenario.topology import build_layout
+from emulator.scenario.traffic import assign_flows
+from node_agent import params
+from node_agent.config import NodeConfig
+from node_agent.errors import InputError, SettingError, suggest
+from node_agent.loader import load_protocol, split_file_name
+from node_agent.protocol import ANY_SINK, Position, Storable
+from node_agent.streams import stream
+
+
+class Plan:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        with source.locating():
+            self.settings = Settings.parse(source.data)
+            self.seed = self.settings.seed
+            self._build_field()
+            self._choose_nodes()
+            with under("protocol"):
+                self._load_protocol()
+            self.flows = assign_flows(
+                self.settings.traffic, self.population, self.protocol, self.radio, self.seed
+            )
+
+    def _build_field(self) -> None:
+        settings = self.settings
+        with under("topology"):
+            self.layout = build_layout(settings.topology, self.source, self.seed)
+        with under("radio"):
+            self._radio_settings = RadioSettings.parse(settings.radio)
+        with under("mac"):
+            self._mac_settings = MacSettings.parse(settings.mac)
+        self.preset, self.mac_class = build_radio(self._radio_settings, self._mac_settings)
+        self.radio = self.preset.info(
+            has_carrier_sense=self.mac_class.has_carrier_sense,
+            has_link_ack=self.mac_class.has_link_ack,
+        )
+        with under("air"):
+            self.propagation = build_propagation(settings.air, self.layout, self.preset, self.seed)
+            if (name := self.propagation.settings.collisions) not in COLLISIONS:
+                hint = suggest(name, COLLISIONS)
+                raise SettingError(("collisions",), f"{name!r} is not a choice. {hint}")
+        self.positions = self.propagation.space.positions  # follows the nodes as they move
+
+    def _choose_nodes(self) -> None:
+        settings = self.settings
+        with under("sinks"):
+            wanted = min(self.positions) if settings.sinks is None else settings.sinks
+            self.sinks = Population(self.positions).select(wanted, stream(self.seed, "sinks"))
+        self.population = Population(self.positions, frozenset(self.sinks), lambda: self.levels)
+        with under("external"):
+            self.external = self.population.select(settings.external, stream(self.seed, "external"))
+
+    def _load_protocol(self) -> None:
+        name = self.settings.protocol.name
+        with under("name"):
+            if in_file := split_file_name(name):
+                path = self.source.input_file(("protocol", "name"), in_file[0])
+                name = f"{path.resolve()}:{in_file[1]}"
+            self.protocol_class = load_protocol(name)
+        self.protocol_locator = name  # what a process on this machine loads
+        given = self.settings.protocol.model_extra or {}
+        self.params = params.resolve(self.protocol_class, given, self.radio)
+        self.protocol = params.blank(self.protocol_class, self.params)
+        try:
+            self.protocol.check_params()
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        title = self.protocol_class.__name__
+        if max(self.positions) > self.protocol.max_node_id:
+            raise InputError(
+                f"{title}'s frames hold node ids up to its max_node_id, "
+                f"{self.protocol.max_node_id}, but there is a node {max(self.positions)}."
+            )
+        if (needed_bytes := self.protocol.smallest_mtu(0)) > self.radio.mtu:
+            raise InputError(
+                f"{title} needs frames of {needed_bytes} bytes, but the radio's MTU is "
+                f"{self.radio.mtu}. Choose another preset, or raise radio.mtu."
+            )
+
+    @cached_property
+    def levels(self) -> dict[int, int]:
+        """Hops to the nearest sink at the start, for the nodes that have a path to one."""
+        return hops_to(self.sinks, self.positions, self.propagation.neighbours)
+
+    def warnings(self) -> list[str]:
+        stranded = sorted(self.positions.keys() - self.levels.keys()) if self.sinks else []
+        if not stranded:
+            return []
+        ids = ", ".join(map(str, stranded[:8])) + (", ..." if len(stranded) > 8 else "")
+        return [
+            f"{len(stranded)} of {len(self.positions)} nodes cannot reach a sink ({ids}). "
+            "Raise air.range, move the nodes closer, or add a sink."
+        ]
+
+    def node_config(self, node_id: int, boot: int, storage: dict[str, Storable]) -> NodeConfig:
+        flows = tuple(self.flows.get(node_id, ()))
+        return NodeConfig(
+            id=node_id,
+            is_sink=node_id in self.population.sinks,
+            seed=self.seed,
+            boot=boot,
+            protocol=self.settings.protocol.name,
+            params=self.params,
+            radio=self.radio,
+            flows=flows,
+            storage=storage,
+            positions=self._positions_known_to(node_id) if self.protocol.geographic else {},
+        )
+
+    def _positions_known_to(self, node_id: int) -> dict[int, Position]:
+        known = {node_id}
+        for flow in self.flows.get(node_id, ()):
+            if len(flow.dests) > 1 and len(self.flows[node_id]) == 1:
+                return self._all_positions  # one copy serves all such senders
+            known.update(flow.dests)
+        found = {each: self.locate(each, node_id) for each in sorted(known)}
+        return {each: position for each, position in found.items() if position is not None}
+
+    @cached_property
+    def _all_positions(self) -> dict[int, Position]:
+        return dict(self.positions)
+
+    def locate(self, dest: int, sender: int) -> Position | None:
+        """Where a geographic sender should aim. For ANY_SINK, that is the nearest sink."""
+        if dest != ANY_SINK:
+            return self.positions.get(dest)
+        places = [self.positions[sink] for sink in self.sinks]
+        return min(places, key=partial(math.dist, self.positions[sender]), default=None)
+
+    def resolved(self) -> dict[str, Any]:
+        """The scenario with its overrides applied and its defaults written out."""
+        resolved: dict[str, Any] = self.settings.dump()
+        resolved |= {
+            "radio": self._radio_settings.dump(),
+            "air": self.propagation.settings.dump(),
+            "mac": self._mac_settings.dump(),
+            "protocol": {"name": self.settings.protocol.name, **self.params},
+        }
+        if self.settings.sinks is None:
+            resolved["sinks"] = self.sinks
+        for line in resolved["traffic"]:
+            if math.isinf(line["stop"]):
+                del line["stop"]
+        if math.isinf(self.settings.duration):
+            resolved["duration"] = "forever"
+        ordered = {key: resolved.get(key) for key in self.settings.known_keys()}
+        return {
+            key: value
+            for key, value in ordered.items()
+            if value is not None and (value != [] or key == "sinks")
+        }

@@ -1,0 +1,151 @@
+"""One run from start to finish: it starts the parts in order, and always takes them down."""
+
+import asyncio
+import time
+from pathlib import Path
+from typing import Any
+
+import node_agent
+from emulator.air.queue import NEVER_NS
+from emulator.results.folder import RunFolder
+from emulator.results.metrics import measure
+from emulator.results.result import SUMMARY_FORMAT, Result
+from emulator.runtime.clocks import Clock, RealClock, VirtualClock
+from emulator.runtime.deployment import Deployment
+from emulator.runtime.options import Options
+from emulator.runtime.plan import Plan
+from emulator.runtime.world import World
+from node_agent.units import NS_PER_S, format_time, to_ns
+
+_FLUSH_EVERY_S = 0.25
+# Protocols' own timers are of this order, so a later handler changes what they do.
+_TOLERABLE_LAG_S = 0.1
+
+
+class Session:
+    def __init__(self, plan: Plan, options: Options, out: Path | None) -> None:
+        self.plan = plan
+        self.options = options
+        self.out = out
+        self.world = world = World(plan)
+        self.clock: Clock = (
+            RealClock(world.queue, world.fail, options.speed or 1.0)
+            if options.clock == "real"
+            else VirtualClock(world.queue, world.fail, options.speed)
+        )
+        self.deployment = Deployment(world, self.clock, options)
+        self.warnings = plan.warnings()
+        self.result: Result | None = None
+        self.is_started = False
+        self.is_interrupted = False
+        self.is_closing = False
+        self._folder: RunFolder | None = None
+        self._flusher: asyncio.TimerHandle | None = None
+        self._opened_s = time.monotonic()
+
+    @property
+    def end_ns(self) -> int:
+        duration_s = self.plan.settings.duration
+        return NEVER_NS if duration_s == float("inf") else to_ns(duration_s)
+
+    def open(self) -> None:
+        """Make the folder and the stations, and start listening. Follow with `close`."""
+        self._opened_s = time.monotonic()
+        if self.out is not None:
+            self._open_folder(self.out)
+        self.deployment.build(self._folder.node_logs if self._folder else None)
+
+    def _open_folder(self, path: Path) -> None:
+        plan, recorder, trace = self.plan, self.world.recorder, self.options.trace
+        self._folder = RunFolder(path, plan.resolved(), plan.source.input_files, self.world.fail)
+        recorder.listen(self._folder.write_log)
+        if trace != "off":
+            recorder.listen(self._folder.write_event, frames=trace == "frames")
+        self._keep_flushing(self._folder)
+
+    def _keep_flushing(self, folder: RunFolder) -> None:
+        folder.flush()
+        loop = asyncio.get_running_loop()
+        self._flusher = loop.call_later(_FLUSH_EVERY_S, self._keep_flushing, folder)
+
+    async def start(self) -> None:
+        """Bring the nodes up, start the clock, and boot them."""
+        queue = self.world.queue
+        queue.run_until(0)  # a node that a fault holds down from the start is not launched
+        await self.deployment.prepare()
+        if queue.is_halted:
+            return
+        self.clock.start()
+        self.is_started = True
+        for station in list(self.world.stations.values()):
+            station.switch_on()
+        self.clock.reschedule()
+
+    def interrupt(self) -> None:
+        """Stop early, keeping the results so far. Safe in a signal handler."""
+        self.is_interrupted = True
+        self.world.queue.is_halted = True
+
+    async def close(self) -> Result:
+        if self.result is not None:
+            return self.result
+        self.is_closing = True
+        self.clock.catch_up()
+        self.clock.stop()
+        self.world.queue.is_halted = True
+        if self._flusher is not None:
+            self._flusher.cancel()
+        try:
+            await self.deployment.close()
+        finally:
+            self.world.note_energy()
+            self.world.recorder.note("end", self._status())
+            if self._folder is not None:
+                self._folder.flush()
+            self.result = Result(self.summary(), self.out if self._folder else None)
+            if self._folder is not None:
+                self._folder.close(self.result.summary)
+        return self.result
+
+    def _status(self) -> str:
+        if self.world.error is not None:
+            return "broke"
+        if self.is_interrupted:
+            return "interrupted"
+        return "finished" if self.world.queue.is_halted else "running"
+
+    def summary(self) -> dict[str, Any]:
+        world, options = self.world, self.options
+        figures = measure(world.recorder.ledger.packets, world.snapshot())
+        return {
+            "format": SUMMARY_FORMAT,
+            "version": node_agent.__version__,
+            "scenario": self.plan.source.name,
+            "protocol_name": self.plan.settings.protocol.name,
+            "status": self._status(),
+            "error": world.error,
+            "seed": self.plan.seed,
+            "clock": options.clock,
+            "node_mode": options.nodes,
+            "speed": options.speed,
+            "trace": options.trace,
+            "nodes": len(world.stations),
+            "duration_s": world.queue.now_ns / NS_PER_S,
+            "wall_s": time.monotonic() - self._opened_s,
+            **figures,
+            "rejected_messages": self.deployment.report(),
+            "expectations": [],
+            "warnings": [*self.warnings, *_host_warnings(figures), *self.deployment.warnings()],
+            "digest": world.recorder.digest,
+        }
+
+
+def _host_warnings(figures: dict[str, Any]) -> list[str]:
+    lag_s = figures["lag_s"]
+    if lag_s["p99"] <= _TOLERABLE_LAG_S and lag_s["max"] <= 10 * _TOLERABLE_LAG_S:
+        return []
+    return [
+        f"This host could not keep up: handlers ran up to {format_time(lag_s['max'])} late "
+        f"(p99 {format_time(lag_s['p99'])}), which distorts the results. Lower --speed, use fewer "
+        "nodes or less traffic, or run with --clock virtual."
+    ]

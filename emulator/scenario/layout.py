@@ -1,0 +1,30 @@
+"""Where the nodes are, whether generated, listed or read from a file."""
+
+from dataclasses import dataclass, field
+
+from node_agent.errors import InputError
+from node_agent.protocol import ANY_SINK, BROADCAST, Position
+
+MAX_NODES = 1_000_000
+MAX_NODE_ID = 0xFFFF_FFFF
+
+
+@dataclass
+class Layout:
+    positions: dict[int, Position]
+    labels: dict[int, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # what a reader understood, and left out
+
+
+def check_node_id(node_id: int) -> int:
+    if node_id in (ANY_SINK, BROADCAST) or not 0 <= node_id <= MAX_NODE_ID:
+        raise InputError(
+            f"{node_id} cannot be a node id. Ids run from 0 to {MAX_NODE_ID}, and "
+            f"{ANY_SINK} and {BROADCAST} are reserved."
+        )
+    return node_id
+
+
+def nth_id(index: int) -> int:
+    """The id of the node at `index`, counting from 1 and stepping over the reserved ids."""
+    return index + 1 if index + 1 < ANY_SINK else index + 3

@@ -1,0 +1,101 @@
+"""The `radio` and `mac` sections: a preset, and the fields that override it."""
+
+from dataclasses import replace
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from emulator.scenario.section import Bytes, Count, Dbm, Seconds, Section, Whole, quantity, under
+from node_agent import units
+from node_agent.errors import SettingError, suggest
+from node_agent.mac import MACS, Mac
+from node_agent.presets import PRESETS, Preset
+
+_Amperes = Annotated[float, quantity(units.CURRENT), Field(ge=0, le=10)]
+_Exponent = Annotated[Whole, Field(le=20)]
+
+
+class RadioSettings(Section):
+    preset: str = "ieee802154"
+    mtu: Annotated[Bytes, Field(ge=1, le=8192)] | None = None
+    bit_rate: Annotated[float, quantity(units.BIT_RATE), Field(ge=1, le=1e9)] | None = None
+    preamble: Seconds | None = None
+    overhead: Bytes | None = None
+    turnaround: Seconds | None = None
+    tx_power: Dbm | None = None
+    sensitivity: Dbm | None = None
+    voltage: Annotated[float, quantity(units.VOLTAGE), Field(gt=0)] | None = None
+    tx_current: _Amperes | None = None
+    rx_current: _Amperes | None = None
+    sleep_current: _Amperes | None = None
+    spreading_factor: Annotated[int, Field(ge=7, le=12)] | None = None
+    bandwidth: Annotated[float, quantity(units.FREQUENCY), Field(ge=7800, le=500e3)] | None = None
+    coding_rate: Annotated[int, Field(ge=5, le=8)] | None = None
+    preamble_symbols: Annotated[int, Field(ge=6, le=65535)] | None = None
+    implicit_header: bool | None = None
+
+
+class MacSettings(Section):
+    name: str = "csma"
+    retries: Whole | None = None
+    queue: Count | None = None
+    backoff_slot: Annotated[Seconds, Field(ge=1e-6)] | None = None
+    min_backoff_exponent: _Exponent | None = None
+    max_backoff_exponent: _Exponent | None = None
+    max_backoffs: Whole | None = None
+
+
+# Scenario keys whose fields add a unit to the name.
+_FIELD_NAMES = {
+    "bit_rate": "bit_rate_bps",
+    "preamble": "preamble_s",
+    "overhead": "mac_overhead_bytes",
+    "turnaround": "turnaround_s",
+    "tx_power": "tx_power_dbm",
+    "sensitivity": "sensitivity_dbm",
+    "voltage": "voltage_v",
+    "rx_current": "rx_current_a",
+    "sleep_current": "sleep_current_a",
+    "bandwidth": "bandwidth_hz",
+    "queue": "queue_frames",
+    "backoff_slot": "backoff_slot_s",
+}
+_LORA_KEYS = ("spreading_factor", "bandwidth", "coding_rate", "preamble_symbols", "implicit_header")
+
+
+def _fields(values: dict[str, Any]) -> dict[str, Any]:
+    return {_FIELD_NAMES.get(key, key): value for key, value in values.items()}
+
+
+def build_radio(radio: RadioSettings, mac: MacSettings) -> tuple[Preset, type[Mac]]:
+    with under("radio"):
+        preset = _apply_radio(radio)
+    if mac.name not in MACS:
+        raise SettingError(("mac",), f"there is no MAC {mac.name!r}. {suggest(mac.name, MACS)}")
+    overrides = mac.dump()
+    del overrides["name"]
+    return replace(preset, **_fields(overrides)), MACS[mac.name]
+
+
+def _apply_radio(radio: RadioSettings) -> Preset:
+    given = radio.dump()
+    name = given.pop("preset")
+    if name not in PRESETS:
+        raise SettingError(("preset",), f"there is no preset {name!r}. {suggest(name, PRESETS)}")
+    preset = PRESETS[name]
+    for key in _LORA_KEYS if preset.lora is None else ("bit_rate", "preamble"):
+        if key in given:
+            raise SettingError((key,), f"this does not apply to the preset {name!r}. Remove it.")
+    if preset.lora is not None:
+        lora = {key: given.pop(key) for key in _LORA_KEYS if key in given}
+        preset = preset.with_lora(replace(preset.lora, **_fields(lora)))
+    if radio.tx_power is not None and preset.clamp_power(radio.tx_power) != radio.tx_power:
+        low, high = preset.tx_current_a[0][0], preset.tx_current_a[-1][0]
+        raise SettingError(("tx_power",), f"the preset {name!r} sends at {low:g} to {high:g} dBm.")
+    tx_current_a = given.pop("tx_current", None)
+    preset = replace(preset, **_fields(given))
+    if tx_current_a is not None:
+        scale = tx_current_a / preset.tx_current_at(preset.tx_power_dbm)
+        curve = tuple((dbm, current_a * scale) for dbm, current_a in preset.tx_current_a)
+        preset = replace(preset, tx_current_a=curve)
+    return preset

@@ -1,0 +1,55 @@
+"""The `topology` section: a generator, a list of nodes, or a file."""
+
+from typing import Any
+
+from emulator.scenario.files import read_layout
+from emulator.scenario.generators import GENERATORS
+from emulator.scenario.layout import MAX_NODES, Layout, check_node_id, nth_id
+from emulator.scenario.section import Coordinate, Section, Whole, under
+from emulator.scenario.source import Source
+from node_agent.errors import InputError, SettingError, suggest
+from node_agent.streams import stream
+
+
+class _ListedNode(Section):
+    id: Whole
+    x: Coordinate
+    y: Coordinate
+    z: Coordinate = 0.0
+    label: str | None = None
+
+
+def build_layout(section: dict[str, Any], source: Source, seed: int) -> Layout:
+    kinds = ["file", "nodes", *GENERATORS]
+    for key in section:
+        if key not in kinds:
+            raise SettingError((key,), f"unknown key. {suggest(key, kinds)}")
+    given = {kind: value for kind, value in section.items() if value is not None}
+    if len(given) != 1:
+        raise InputError(f"give exactly one of: {', '.join(kinds)}.")
+    [(kind, value)] = given.items()
+    with under(kind):
+        if kind == "file":
+            return read_layout(source.input_file(("topology", "file"), str(value)))
+        if kind == "nodes":
+            return _listed(value)
+        generator = GENERATORS[kind].parse(value)
+        if generator.size() > MAX_NODES:
+            raise InputError(f"{generator.size():,} nodes exceed the limit of {MAX_NODES:,}.")
+        places = generator.places(stream(seed, "placement"))
+        return Layout({nth_id(index): (x, y, 0.0) for index, (x, y) in enumerate(places)})
+
+
+def _listed(entries: object) -> Layout:
+    if not isinstance(entries, list) or not entries:
+        raise InputError("expected a list such as [{id: 1, x: 0, y: 0}].")
+    layout = Layout({})
+    for index, entry in enumerate(entries):
+        with under(index):
+            node = _ListedNode.parse(entry)
+            if check_node_id(node.id) in layout.positions:
+                raise InputError(f"node {node.id} is listed twice. Give each its own id.")
+        layout.positions[node.id] = (node.x, node.y, node.z)
+        if node.label is not None:
+            layout.labels[node.id] = node.label
+    return layout

@@ -1,0 +1,104 @@
+"""YAML to plain data that remembers its lines, and back."""
+
+import io
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.nodes import MappingNode, Node, SequenceNode
+
+from node_agent.errors import InputError, KeyPath
+
+MAX_DEPTH = 32
+MAX_VALUES = 1_000_000  # after aliases are expanded
+_TYPED_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("int", "float", "bool", "null")}
+
+
+class _Walker:
+    def __init__(self, yaml: YAML, source: str) -> None:
+        self.lines: dict[KeyPath, int] = {}
+        self._yaml = yaml
+        self._source = source
+        self._values = 0
+
+    def walk(self, node: Node, path: KeyPath) -> Any:
+        self._values += 1
+        if len(path) > MAX_DEPTH:
+            raise self._error(node, f"this nests deeper than {MAX_DEPTH} levels.")
+        if self._values > MAX_VALUES:
+            raise self._error(node, f"aliases expand to more than {MAX_VALUES:,} values.")
+        self.lines.setdefault(path, node.start_mark.line + 1)
+        if isinstance(node, MappingNode):
+            return self._mapping(node, path)
+        if isinstance(node, SequenceNode):
+            return [self.walk(item, (*path, index)) for index, item in enumerate(node.value)]
+        if str(node.tag) not in _TYPED_TAGS:
+            return str(node.value)  # dates and custom tags stay text
+        try:
+            return self._yaml.constructor.construct_object(node)
+        except (ValueError, LookupError):
+            raise self._error(node, f"cannot read the value {node.value[:40]!r}.") from None
+
+    def _mapping(self, node: MappingNode, path: KeyPath) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key_node, value_node in node.value:
+            key = key_node.value
+            if not isinstance(key, str):
+                raise self._error(key_node, "a key must be a plain word.")
+            if key in own:
+                first_line = self.lines[*path, key]
+                raise self._error(key_node, f"'{key}' is already set on line {first_line}.")
+            self.lines[*path, key] = key_node.start_mark.line + 1
+            value = self.walk(value_node, (*path, key))
+            if key != "<<":
+                own[key] = value
+                continue
+            for base in value if isinstance(value, list) else [value]:
+                if not isinstance(base, dict):
+                    raise self._error(key_node, "'<<' merges mappings only.")
+                merged = base | merged
+        return merged | own
+
+    def _error(self, node: Node, message: str) -> InputError:
+        return InputError(f"{self._source}, line {node.start_mark.line + 1}: {message}")
+
+
+def parse_yaml(text: str, source: str) -> tuple[Any, dict[KeyPath, int]]:
+    """The data, and the line of each key."""
+    yaml = YAML(typ="safe", pure=True)
+    walker = _Walker(yaml, source)
+    try:
+        root = yaml.compose(text)
+    except MarkedYAMLError as error:
+        raise InputError(_describe(error, text, source)) from None
+    except RecursionError:
+        raise InputError(f"{source}: this nests deeper than {MAX_DEPTH} levels.") from None
+    except (YAMLError, ValueError, AssertionError) as error:
+        raise InputError(f"{source} is not YAML: {str(error).splitlines()[0]}") from None
+    return (None if root is None else walker.walk(root, ())), walker.lines
+
+
+def _describe(error: MarkedYAMLError, text: str, source: str) -> str:
+    mark = error.problem_mark or error.context_mark
+    line = [*text.split("\n"), ""][mark.line]
+    if "\t" in line[: mark.column + 1]:
+        mend = "Indent with spaces, not tabs."
+    elif ": >" in line:
+        mend = 'Put quotes round a bound, as in ">= 0.9".'
+    elif error.context_mark and "flow" in (error.context or ""):
+        mend = f"Check the brackets and commas from line {error.context_mark.line + 1} on."
+    else:
+        mend = "Check the indentation, colons and quotes."
+    return f"{source}, line {mark.line + 1}: not valid YAML ({error.problem}). {mend}"
+
+
+def dump_yaml(data: object) -> str:
+    yaml = YAML(typ="safe", pure=True)
+    yaml.default_flow_style = None
+    yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
+    yaml.representer.ignore_aliases = lambda data: True
+    yaml.width = 100
+    text = io.StringIO()
+    yaml.dump(data, text)
+    return text.getvalue()

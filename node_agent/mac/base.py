@@ -1,0 +1,122 @@
+"""What every MAC shares: its frame, the chip below it, and a bounded send queue."""
+
+import typing
+from collections.abc import Callable
+from dataclasses import dataclass
+from random import Random
+from typing import Any, ClassVar
+
+from node_agent.messages import Transmit
+from node_agent.presets import Preset
+from node_agent.protocol import SendResult
+
+
+@dataclass(slots=True)
+class MacFrame:
+    sender: int
+    to: int
+    seq: int  # 8 bits
+    payload: bytes = b""
+    wants_ack: bool = False
+    is_ack: bool = False
+    # The rest stays with the sender, and is not part of the bytes on air.
+    request: Transmit | None = None
+    attempt: int = 0
+
+
+class Phy(typing.Protocol):
+    """The chip under a MAC. It calls `on_transmitted` and `on_received`, never from in here."""
+
+    def call_later(self, delay_ns: int, callback: Callable[[Any], None], arg: Any) -> None: ...
+
+    def channel_clear(self) -> bool:
+        """Whether the channel was quiet throughout the sensing time that ends now."""
+
+    def transmit(self, frame: MacFrame) -> None: ...
+
+
+class Mac:
+    """Sends one frame at a time, in order, and reports each one's result once."""
+
+    has_carrier_sense: ClassVar[bool] = False
+    has_link_ack: ClassVar[bool] = False
+
+    def __init__(
+        self,
+        address: int,
+        preset: Preset,
+        phy: Phy,
+        rng: Random,
+        on_frame: Callable[[MacFrame, float | None], None],
+        on_result: Callable[[Transmit, SendResult], None],
+    ) -> None:
+        self.address = address
+        self._preset = preset
+        self._phy = phy
+        self._rng = rng
+        self._on_frame = on_frame
+        self._on_result = on_result
+        self._waiting: list[Transmit] = []
+        self._current: MacFrame | None = None
+        self._on_air: MacFrame | None = None
+        self._seq = 0
+
+    def send(self, request: Transmit) -> None:
+        if len(self._waiting) + (self._current is not None) >= self._preset.queue_frames:
+            self._on_result(request, SendResult.QUEUE_FULL)
+            return
+        self._waiting.append(request)
+        self._serve_next()
+
+    def withdraw(self, frame_id: int) -> None:
+        """Forget a frame, with no result. If it is on air it finishes, and is not retried."""
+        self._waiting = [request for request in self._waiting if request.frame_id != frame_id]
+        current = self._current
+        if current and current.request and current.request.frame_id == frame_id:
+            self._current = None
+            self._serve_next()
+
+    def flush(self) -> list[Transmit]:
+        """Forget all unfinished frames, as on losing power, and return them."""
+        unsent = self._waiting
+        if self._current and self._current.request:
+            unsent.insert(0, self._current.request)
+        self._waiting, self._current = [], None
+        return unsent
+
+    def on_transmitted(self, frame: MacFrame) -> None:
+        if frame is self._on_air:
+            self._on_air = None
+        if frame is self._current:
+            self._after_sending(frame)
+        else:
+            self._serve_next()
+
+    def on_received(self, frame: MacFrame, rssi_dbm: float | None) -> None:
+        if not frame.is_ack:
+            self._on_frame(frame, rssi_dbm)
+
+    def _serve_next(self, *, after_own_frame: bool = False) -> None:
+        if self._current is None and self._on_air is None and self._waiting:
+            request = self._waiting.pop(0)
+            self._seq = (self._seq + 1) & 0xFF
+            self._current = MacFrame(
+                self.address, request.to, self._seq, request.payload, request=request
+            )
+            self._access_channel(self._current, after_own_frame)
+
+    def _put_on_air(self, frame: MacFrame) -> None:
+        self._on_air = frame
+        self._phy.transmit(frame)
+
+    def _finish(self, frame: MacFrame, result: SendResult) -> None:
+        assert frame.request is not None
+        self._current = None
+        self._serve_next(after_own_frame=True)
+        self._on_result(frame.request, result)
+
+    def _access_channel(self, frame: MacFrame, after_own_frame: bool) -> None:
+        raise NotImplementedError
+
+    def _after_sending(self, frame: MacFrame) -> None:
+        self._finish(frame, SendResult.SENT)

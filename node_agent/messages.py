@@ -1,0 +1,125 @@
+"""All that goes into a node, and all that comes out of it.
+
+A node is a pure function of its configuration and its timed inputs. That is what lets one node
+run inline, across a socket, or from a recording, and act the same.
+"""
+
+from typing import NamedTuple
+
+from node_agent.protocol import Frame, Position, SendResult, Storable
+
+PacketKey = tuple[int, int]  # origin, seq
+Shown = bool | int | float | str | tuple[int | float, ...] | None
+
+
+class Boot(NamedTuple):
+    """Make the protocol and start it."""
+
+
+class TimerDue(NamedTuple):
+    timer_id: int
+
+
+class SendDone(NamedTuple):
+    frame_id: int
+    result: SendResult
+
+
+class Originate(NamedTuple):
+    """Send a packet that no traffic source made. `token` comes back in `Originated`."""
+
+    dest: int
+    payload: bytes
+    token: int = 0
+
+
+class SetClockRate(NamedTuple):
+    rate: float  # node seconds per true second
+
+
+class Locate(NamedTuple):
+    """Tell a geographic protocol's node where it, or one of its destinations, now is."""
+
+    node_id: int
+    position: Position
+
+
+Input = Boot | Frame | TimerDue | SendDone | Originate | SetClockRate | Locate
+
+
+class SetTimer(NamedTuple):
+    timer_id: int
+    at_ns: int
+
+
+class Transmit(NamedTuple):
+    frame_id: int
+    payload: bytes
+    to: int
+    ack: bool = True
+    retries: int | None = None
+    power_dbm: float | None = None
+    packet: PacketKey | None = None
+    wants_result: bool = False
+
+
+class Withdraw(NamedTuple):
+    frame_id: int
+
+
+class Originated(NamedTuple):
+    seq: int
+    dest: int
+    payload: bytes
+    token: int = 0
+
+
+class Delivered(NamedTuple):
+    origin: int
+    seq: int
+    payload: bytes
+
+
+class Dropped(NamedTuple):
+    origin: int
+    seq: int
+    reason: str
+
+
+class Counted(NamedTuple):
+    name: str
+    amount: int
+
+
+class Showed(NamedTuple):
+    changes: dict[str, Shown]
+
+
+class Logged(NamedTuple):
+    text: str
+
+
+class Stored(NamedTuple):
+    key: str
+    value: Storable
+
+
+class Raised(NamedTuple):
+    """The protocol raised an exception. The node handles nothing more."""
+
+    traceback: str
+
+
+Output = (
+    SetTimer
+    | Transmit
+    | Withdraw
+    | Originated
+    | Delivered
+    | Dropped
+    | Counted
+    | Showed
+    | Logged
+    | Stored
+    | Raised
+)

@@ -1,0 +1,242 @@
+"""Timing, sizes and currents of the radios that the air models. docs/air.md lists the sources."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from node_agent.protocol import RadioInfo
+from node_agent.units import NS_PER_S
+
+
+@dataclass(frozen=True)
+class Lora:
+    spreading_factor: int = 7
+    bandwidth_hz: float = 125e3
+    coding_rate: int = 5  # 4/5 to 4/8
+    preamble_symbols: int = 8
+    implicit_header: bool = False
+
+    @property
+    def symbol_s(self) -> float:
+        return (1 << self.spreading_factor) / self.bandwidth_hz
+
+    def airtime_s(self, phy_bytes: int) -> float:
+        """The time-on-air formula of Semtech's SX1276 datasheet, with the CRC on."""
+        low_data_rate = self.symbol_s > 0.016
+        bits = 8 * phy_bytes - 4 * self.spreading_factor + 28 + 16 - 20 * self.implicit_header
+        blocks = math.ceil(bits / (4 * (self.spreading_factor - 2 * low_data_rate)))
+        payload_symbols = 8 + max(0, blocks) * self.coding_rate
+        return (self.preamble_symbols + 4.25 + payload_symbols) * self.symbol_s
+
+
+@dataclass(frozen=True)
+class Preset:
+    mtu: int
+    bit_rate_bps: float
+    preamble_s: float  # all that goes on air before the MAC header
+    mac_overhead_bytes: int
+    ack_bytes: int
+
+    turnaround_s: float
+    cca_s: float  # the channel must be quiet this long
+    backoff_slot_s: float
+    frame_gap_s: float  # after a frame, before the same radio starts on its next
+
+    tx_power_dbm: float
+    sensitivity_dbm: float
+    typical_range_m: float  # the disk's radius when a scenario gives none
+
+    voltage_v: float
+    rx_current_a: float
+    sleep_current_a: float
+    tx_current_a: tuple[tuple[float, float], ...]  # (dBm, A), rising
+
+    # IEEE 802.15.4's macMinBE, macMaxBE, macMaxCSMABackoffs and macMaxFrameRetries.
+    min_backoff_exponent: int = 3
+    max_backoff_exponent: int = 5
+    max_backoffs: int = 4
+    retries: int = 3
+    widen_on_retry: bool = False  # 802.11 widens its window on a lost ACK, not a busy channel
+    queue_frames: int = 32
+    lora: Lora | None = None
+
+    def airtime_ns(self, mac_bytes: int) -> int:
+        if self.lora is not None:
+            return round(self.lora.airtime_s(mac_bytes) * NS_PER_S)
+        return round((self.preamble_s + 8 * mac_bytes / self.bit_rate_bps) * NS_PER_S)
+
+    def data_airtime_ns(self, payload_bytes: int) -> int:
+        return self.airtime_ns(self.mac_overhead_bytes + payload_bytes)
+
+    @property
+    def ack_wait_s(self) -> float:
+        """802.15.4's macAckWaitDuration, in general form: 864 µs on that radio."""
+        return self.turnaround_s + self.airtime_ns(self.ack_bytes) / NS_PER_S + self.backoff_slot_s
+
+    def clamp_power(self, power_dbm: float | None) -> float:
+        if power_dbm is None:
+            return self.tx_power_dbm
+        return min(max(power_dbm, self.tx_current_a[0][0]), self.tx_current_a[-1][0])
+
+    def tx_current_at(self, power_dbm: float) -> float:
+        for (low_dbm, low_a), (high_dbm, high_a) in pairwise(self.tx_current_a):
+            if power_dbm <= high_dbm:
+                return low_a + (high_a - low_a) * (power_dbm - low_dbm) / (high_dbm - low_dbm)
+        return self.tx_current_a[-1][1]
+
+    def with_lora(self, lora: Lora) -> "Preset":
+        """This radio on other LoRa settings. Sensing and back-off follow the symbol time."""
+        sensitivity_dbm = _LORA_SENSITIVITY_DBM[lora.spreading_factor]
+        return replace(
+            self,
+            lora=lora,
+            bit_rate_bps=lora.spreading_factor / lora.symbol_s * 4 / lora.coding_rate,
+            cca_s=2 * lora.symbol_s,
+            backoff_slot_s=16 * lora.symbol_s,
+            sensitivity_dbm=sensitivity_dbm + 10 * math.log10(lora.bandwidth_hz / 125e3),
+        )
+
+    def info(self, *, has_carrier_sense: bool, has_link_ack: bool) -> RadioInfo:
+        empty_s = self.data_airtime_ns(0) / NS_PER_S
+        return RadioInfo(
+            mtu=self.mtu,
+            frame_overhead_s=empty_s,
+            byte_time_s=(self.data_airtime_ns(self.mtu) / NS_PER_S - empty_s) / self.mtu,
+            turnaround_s=self.turnaround_s,
+            tx_power_dbm=self.tx_power_dbm,
+            min_tx_power_dbm=self.tx_current_a[0][0],
+            max_tx_power_dbm=self.tx_current_a[-1][0],
+            sensitivity_dbm=self.sensitivity_dbm,
+            has_rssi=True,
+            has_carrier_sense=has_carrier_sense,
+            has_link_ack=has_link_ack,
+        )
+
+
+def _milliamps(*points: tuple[float, float]) -> tuple[tuple[float, float], ...]:
+    return tuple((power_dbm, current_ma / 1000) for power_dbm, current_ma in points)
+
+
+# An end device at 125 kHz, as in the ns-3 lorawan module.
+_LORA_SENSITIVITY_DBM = {7: -124.0, 8: -127.0, 9: -130.0, 10: -133.0, 11: -135.0, 12: -137.0}
+
+# The standard's 2.4 GHz O-QPSK timing, with a CC2420's currents.
+_IEEE802154 = Preset(
+    mtu=116,
+    bit_rate_bps=250e3,
+    preamble_s=192e-6,
+    mac_overhead_bytes=11,
+    ack_bytes=5,
+    turnaround_s=192e-6,
+    cca_s=128e-6,
+    backoff_slot_s=320e-6,
+    frame_gap_s=640e-6,
+    tx_power_dbm=0.0,
+    sensitivity_dbm=-95.0,
+    typical_range_m=40.0,
+    voltage_v=3.3,
+    rx_current_a=18.8e-3,
+    sleep_current_a=20e-6,
+    tx_current_a=_milliamps((-25.0, 8.8), (-15.0, 9.9), (-10.0, 11), (-5.0, 14), (0.0, 17.4)),
+)
+
+# A CC1000 under TinyOS. The MAC's timing is our choice, scaled to the time of a byte.
+_MICA2 = Preset(
+    mtu=28,
+    bit_rate_bps=19.2e3,
+    preamble_s=8 * 8 / 19.2e3,
+    mac_overhead_bytes=9,
+    ack_bytes=5,
+    turnaround_s=250e-6,
+    cca_s=8 / 19.2e3,
+    backoff_slot_s=8 * 8 / 19.2e3,
+    frame_gap_s=2 * 8 / 19.2e3,
+    tx_power_dbm=0.0,
+    sensitivity_dbm=-98.0,
+    typical_range_m=40.0,
+    voltage_v=3.0,
+    rx_current_a=7.4e-3,
+    sleep_current_a=0.2e-6,
+    tx_current_a=_milliamps(
+        (-20.0, 5.3), (-10.0, 7.9), (-5.0, 8.9), (0.0, 10.4), (5.0, 14.8), (10.0, 26.7)
+    ),
+)
+
+# A TR1000 at the ARRIVE paper's 40 kb/s. All else is borrowed from the Mica2.
+_MICA = replace(
+    _MICA2,
+    bit_rate_bps=40e3,
+    preamble_s=8 * 8 / 40e3,
+    cca_s=300e-6,
+    backoff_slot_s=8 * 8 / 40e3,
+    frame_gap_s=2 * 8 / 40e3,
+)
+
+# 802.11 DSSS with the long preamble. Sensing lasts one DIFS. The currents are nominal.
+_WIFI = Preset(
+    mtu=1500,
+    bit_rate_bps=2e6,
+    preamble_s=192e-6,
+    mac_overhead_bytes=28 + 8,
+    ack_bytes=14,
+    turnaround_s=10e-6,
+    cca_s=50e-6,
+    backoff_slot_s=20e-6,
+    frame_gap_s=0.0,
+    tx_power_dbm=16.0,
+    sensitivity_dbm=-91.0,
+    typical_range_m=250.0,
+    voltage_v=3.0,
+    rx_current_a=0.313,
+    sleep_current_a=0.033,
+    tx_current_a=_milliamps((0.0, 320), (16.0, 380)),
+    min_backoff_exponent=5,
+    max_backoff_exponent=10,
+    max_backoffs=2000,
+    retries=6,
+    widen_on_retry=True,
+    queue_frames=50,
+)
+
+# An RFM69HCW at the Adafruit driver's defaults: 9 bytes of framing and 60 of payload.
+_RFM69 = Preset(
+    mtu=60,
+    bit_rate_bps=250e3,
+    preamble_s=8 * 7 / 250e3,
+    mac_overhead_bytes=2,
+    ack_bytes=7,
+    turnaround_s=200e-6,
+    cca_s=250e-6,
+    backoff_slot_s=500e-6,
+    frame_gap_s=640e-6,
+    tx_power_dbm=13.0,
+    sensitivity_dbm=-95.0,
+    typical_range_m=150.0,
+    voltage_v=3.3,
+    rx_current_a=16e-3,
+    sleep_current_a=0.1e-6,
+    tx_current_a=_milliamps((0.0, 20), (10.0, 33), (13.0, 45), (17.0, 95), (20.0, 130)),
+)
+
+# An RFM9x (SX1276) at the Adafruit driver's defaults, with a 4-byte address header.
+_LORA = replace(
+    _RFM69,
+    mtu=248,
+    mac_overhead_bytes=4,
+    ack_bytes=4,
+    turnaround_s=1e-3,
+    frame_gap_s=1e-3,
+    typical_range_m=2000.0,
+    rx_current_a=11.5e-3,
+    sleep_current_a=0.2e-6,
+    tx_current_a=_milliamps((7.0, 20), (13.0, 29), (17.0, 87), (20.0, 120)),
+).with_lora(Lora())
+
+PRESETS = {
+    "ieee802154": _IEEE802154,
+    "mica": _MICA,
+    "mica2": _MICA2,
+    "wifi": _WIFI,
+    "rfm69": _RFM69,
+    "lora": _LORA,
+}

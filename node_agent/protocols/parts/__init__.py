@@ -1,0 +1,1 @@
+"""Pieces that several protocols share. They use only the public protocol API."""

@@ -1,0 +1,1 @@
+"""Radios, emulated and real, behind one small interface."""

@@ -1,0 +1,20 @@
+"""Traffic sources: the application that gives a protocol its packets."""
+
+from node_agent import params
+from node_agent.config import Flow
+from node_agent.protocol import Node
+from node_agent.streams import stream
+from node_agent.traffic.source import Originator, Periodic, Poisson, Source
+
+MODELS: dict[str, type[Source]] = {
+    "periodic": Periodic,
+    "poisson": Poisson,
+}
+
+__all__ = ["MODELS", "Source", "start"]
+
+
+def start(flow: Flow, seed: int, node: Node, originate: Originator) -> Source:
+    source = params.blank(MODELS[flow.model], flow.params)
+    source.start(flow, stream(seed, "traffic", flow.number, node.id), node, originate)
+    return source

@@ -1,0 +1,57 @@
+"""Runs the examples of each page, in order, in an empty folder. The fence says how:
+
+yaml title="a.yaml"  (any language) is saved under that name
+yaml                 is laid over a small scenario, which must then pass `check`
+python               is run
+console              has its `$ ` lines run; each must exit 0, or as its `# exits N` says
+anything else        is not run: it needs hardware, a second terminal, or minutes
+"""
+
+import re
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import pytest
+
+from emulator import Network
+from emulator.scenario.yaml_text import parse_yaml
+from tests.support import ENV, ROOT, grid
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+FENCE = re.compile(r'^ *```(\w*)(?: title="(.+?)")?\n(.*?)^ *```$', re.MULTILINE | re.DOTALL)
+PATH = f"{Path(sys.executable).parent}:{ENV['PATH']}"
+
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+def execute(command, folder, exit_code=0):
+    env = ENV | {"PATH": PATH}
+    done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
+    assert done.returncode == exit_code, f"{command[-1]}\n{done.stdout}\n{done.stderr}"
+
+
+@each_page
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for language, title, body in FENCE.findall(page.read_text(encoding="utf-8")):
+        body = textwrap.dedent(body)
+        if title:
+            (tmp_path / title).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / title).write_text(body, encoding="utf-8")
+        elif language == "yaml":
+            Network(grid(5, protocol="flood") | parse_yaml(body, page.name)[0])
+        elif language == "python":
+            execute([sys.executable, "-c", body], tmp_path)
+        elif language == "console":
+            for command in re.findall(r"^\$ (.+)$", body.replace("\\\n", " "), re.MULTILINE):
+                stated = re.search(r"# exits (\d+)", command)
+                execute(["bash", "-c", command], tmp_path, int(stated[1]) if stated else 0)
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    prose = FENCE.sub("", page.read_text(encoding="utf-8"))
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)[^)]*\)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
