@@ -1,1 +1,96 @@
-"""The pytest plugin."""
+"""The `wsn` fixture, which pytest finds as soon as wsnemu is installed.
+
+    async def test_survives_a_crash(wsn):
+        net = await wsn.start("scenario.yaml")
+        async with net.fault(crash=4):
+            during = await net.run_for("20s")
+        assert during.delivery_ratio >= 0.9
+"""
+
+import contextlib
+import inspect
+import shlex
+from collections.abc import AsyncIterator, Generator
+from typing import TYPE_CHECKING, Any
+
+import pytest
+import pytest_asyncio
+
+import emulator
+
+if TYPE_CHECKING:
+    from emulator.runtime.network import Network
+    from emulator.scenario.source import ScenarioLike
+
+_NETWORKS = pytest.StashKey[list["Network"]]()
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    add = parser.getgroup("wsnemu").addoption
+    add(
+        "--wsnemu-nodes",
+        choices=("virtual", "process", "docker"),
+        default="virtual",
+        help="run networks inline in virtual time, or in real time as processes or containers",
+    )
+    add("--wsnemu-seed", type=int, metavar="N", help="replace the scenarios' seeds")
+    add("--wsnemu-speed", type=float, metavar="X", help="run seconds for each wall second")
+
+
+class Testbed:
+    """Starts networks for one test. They are stopped when it ends, however it ends."""
+
+    __test__ = False
+
+    def __init__(self, request: pytest.FixtureRequest, stack: contextlib.AsyncExitStack) -> None:
+        self._request = request
+        self._stack = stack
+        self._networks = request.node.stash[_NETWORKS] = []
+
+    async def start(self, scenario: "ScenarioLike", **options: Any) -> "Network":
+        """Takes what `emulator.Network` does. A path may be relative to the test's file."""
+        option = self._request.config.getoption
+        chosen = {"speed": option("--wsnemu-speed")}
+        if "clock" not in options and "nodes" not in options:
+            nodes = option("--wsnemu-nodes")
+            chosen |= {"clock": "virtual"} if nodes == "virtual" else {"nodes": nodes}
+        if (seed := option("--wsnemu-seed")) is not None:
+            options["seed"] = seed
+        if isinstance(scenario, str) and (beside := self._request.path.parent / scenario).is_file():
+            scenario = beside
+        network = emulator.Network(scenario, **(chosen | options))
+        self._networks.append(network)
+        return await self._stack.enter_async_context(network)
+
+
+@pytest_asyncio.fixture(loop_scope="function")
+async def wsn(request: pytest.FixtureRequest) -> AsyncIterator[Testbed]:
+    """Starts emulated networks: `net = await wsn.start("scenario.yaml")`."""
+    async with contextlib.AsyncExitStack() as stack:
+        yield Testbed(request, stack)
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_pycollect_makeitem(name: str, obj: object) -> Generator[None, object, object]:
+    # Spares users the asyncio mark, and the setting that replaces it.
+    is_async_test = name.startswith("test") and inspect.iscoroutinefunction(obj)
+    if is_async_test and callable(obj) and "wsn" in inspect.signature(obj).parameters:
+        marks = [mark.name for mark in getattr(obj, "pytestmark", [])]
+        if "asyncio" not in marks:
+            pytest.mark.asyncio(obj)
+    return (yield)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(
+    item: pytest.Item,
+) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+    report = yield
+    if report.failed and (networks := item.stash.get(_NETWORKS, [])):
+        nodes = item.config.getoption("--wsnemu-nodes")
+        words = ["pytest", item.config.cwd_relative_nodeid(item.nodeid), f"--wsnemu-nodes={nodes}"]
+        seeds = list(dict.fromkeys(network.seed for network in networks))
+        words += [f"--wsnemu-seed={seeds[0]}"] if len(seeds) == 1 else []
+        text = f"seed {', '.join(map(str, seeds))}\nreplay: {shlex.join(words)}"
+        report.sections.append(("wsnemu", text))
+    return report

@@ -61,6 +61,8 @@ def _factor(unit: str, text: str, dimension: Dimension) -> float:
     unit = unit.replace("\N{GREEK SMALL LETTER MU}", "µ")
     if not unit:
         return 1
+    if dimension is SHARE and (fraction := re.fullmatch(r"/\s*([1-9][0-9]{0,8})", unit)):
+        return 1 / int(fraction[1])
     if unit in dimension.factors:
         return dimension.factors[unit]
     if unit[0] == ",":

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from emulator.air.propagation import MODELS as AIR_MODELS
 from emulator.air.reception import COLLISIONS
+from emulator.chaos.faults import KINDS
 from emulator.scenario.generators import GENERATORS
 from emulator.scenario.source import bundled_scenarios
 from node_agent import params
@@ -32,6 +33,7 @@ def catalogue() -> dict[str, dict[str, str]]:
         "air_models": _about_each(AIR_MODELS),
         "collisions": _about_each(COLLISIONS),
         "traffic_models": _about_each(TRAFFIC_MODELS),
+        "faults": _about_each(KINDS),
     }
 
 

@@ -1,9 +1,12 @@
 """A run's summary for people."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from emulator.results.result import Result
 from node_agent.units import format_time
+
+_FAULTS_SHOWN = 6
 
 
 def printable(text: object) -> str:
@@ -47,8 +50,40 @@ def _rows(result: Result) -> Iterator[tuple[str, str]]:
         yield "protocol", counters
     if result.clock == "real":
         yield "lag", ", ".join(f"{key} {format_time(lag)}" for key, lag in result.lag_s.items())
+    yield from _fault_rows(result.faults)
+    for verdict in result.expectations:
+        yield "passed" if verdict["passed"] else "FAILED", format_verdict(verdict)
+    if result.replay and result.exit_code in (1, 3):
+        yield "replay", result.replay
     if result.folder is not None:
         yield "results", str(result.folder)
+
+
+def format_verdict(verdict: Mapping[str, Any]) -> str:
+    name, value, detail = verdict["name"], verdict["value"], verdict["detail"]
+    if verdict["bound"] is None:
+        return f"{name} {detail}".rstrip()
+    shown = "unknown" if value is None else f"{value:.6g}"
+    return f"{name} is {shown}, expected {verdict['bound']}" + (f" ({detail})" if detail else "")
+
+
+def _fault_rows(faults: Sequence[Mapping[str, Any]]) -> Iterator[tuple[str, str]]:
+    for fault in faults[:_FAULTS_SHOWN]:
+        start_s, end_s = fault["start_s"], fault["end_s"]
+        when = f"at {start_s:g} s" if end_s == start_s else f"from {start_s:g} s"
+        when += "" if end_s in (None, start_s) else f" to {end_s:g} s"
+        yield "fault", f"{fault['name']} {when}"
+        parts = []
+        for phase in ("before", "during", "after"):
+            if (stretch := fault[phase]) and stretch["sent"]:
+                no_path = f" ({stretch['no_path']:,} had no path)" if stretch["no_path"] else ""
+                parts.append(f"{phase} {percent(stretch['delivery_ratio'])}{no_path}")
+        if fault["recovery_s"] is not None:
+            parts.append(f"recovered in {format_time(fault['recovery_s'])}")
+        if parts:
+            yield "", ", ".join(parts)
+    if len(faults) > _FAULTS_SHOWN:
+        yield "fault", f"and {len(faults) - _FAULTS_SHOWN} more, in summary.json"
 
 
 def _packet_rows(result: Result) -> Iterator[tuple[str, str]]:

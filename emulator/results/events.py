@@ -17,6 +17,7 @@ FIELDS = {
     "node": ("node", "position", "is_sink", "label"),
     "status": ("node", "status"),
     "move": ("node", "position"),
+    "wall": ("start", "end", "loss_db"),
     "frame": (
         *("start_ns", "sender", "to", "mac_seq", "is_ack", "wants_ack", "attempt", "payload"),
         *("packet", "power_dbm", "receivers", "rssi_dbm", "losses"),

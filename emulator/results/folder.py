@@ -52,8 +52,8 @@ def _cannot_write(path: Path, error: OSError) -> InputError:
 
 def write_scenario(
     path: Path, resolved: Mapping[str, Any], input_files: Mapping[KeyPath, Path]
-) -> None:
-    """Write a scenario that needs nothing but the `inputs` folder beside it."""
+) -> dict[str, Any]:
+    """Write a scenario that needs nothing but the `inputs` folder beside it, and return it."""
     resolved = copy.deepcopy(dict(resolved))
     copied: dict[Path, Path] = {}  # where it went -> where it came from
     for keys, original in input_files.items():
@@ -70,6 +70,7 @@ def write_scenario(
             copied[folder / name] = file
         _rename(resolved, keys, (folder / original.name).as_posix())
     path.write_text(dump_yaml(resolved), encoding="utf-8")
+    return resolved
 
 
 def _rename(data: Any, keys: KeyPath, new_name: str) -> None:
@@ -81,9 +82,13 @@ def _rename(data: Any, keys: KeyPath, new_name: str) -> None:
 
 
 def write_json(path: Path, data: object) -> None:
+    _write_whole(path, json.dumps(data, indent=2) + "\n")
+
+
+def _write_whole(path: Path, text: str) -> None:
     """Write all of the file or none of it."""
     partial = path.with_name(path.name + ".partial")
-    partial.write_text(json.dumps(data, indent=2) + "\n", encoding="utf-8")
+    partial.write_text(text, encoding="utf-8")
     partial.replace(path)
 
 
@@ -102,10 +107,16 @@ class RunFolder:
         claim_folder(path)
         try:
             self.node_logs.mkdir()
-            write_scenario(path / "scenario.yaml", resolved, input_files)
+            self.scenario = write_scenario(path / "scenario.yaml", resolved, input_files)
             self._events = EventWriter(path / FILE_NAME)
         except OSError as error:
             raise _cannot_write(path, error) from None
+
+    def rewrite_scenario(self, scenario: Mapping[str, Any]) -> None:
+        try:
+            _write_whole(self.path / "scenario.yaml", dump_yaml(scenario))
+        except OSError as error:
+            self._fail(error)
 
     def write_event(self, record: Record) -> None:
         try:

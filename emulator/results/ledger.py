@@ -33,6 +33,11 @@ class PacketRecord:
     def delivered(self) -> int:
         return len(self.reached)
 
+    @property
+    def without_path(self) -> int:
+        """Deliveries that did not happen, and had no path when it was sent."""
+        return self.expected - max(self.reachable, self.delivered)
+
 
 @dataclass(slots=True)
 class _Journey:

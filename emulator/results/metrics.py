@@ -43,7 +43,7 @@ class Totals:
 def delivery_ratio(packets: Sequence[PacketRecord], *, with_path: bool = False) -> float | None:
     """Delivered over sent, or over those that had a path. None if there were none."""
     if with_path:
-        sent = sum(max(packet.reachable, packet.delivered) for packet in packets)
+        sent = sum(packet.expected - packet.without_path for packet in packets)
     else:
         sent = sum(packet.expected for packet in packets)
     return sum(packet.delivered for packet in packets) / sent if sent else None
@@ -69,10 +69,11 @@ def measure(packets: Sequence[PacketRecord], totals: Totals) -> dict[str, Any]:
             "misdelivered": totals.verdicts["misdelivered"],
             "dropped": _ranked(dropped),
             "unaccounted": unaccounted,
-            "no_path": sum(each.expected - max(each.reachable, each.delivered) for each in packets),
+            "no_path": sum(packet.without_path for packet in packets),
         },
         "delivery_ratio": delivery_ratio(packets),
         "delivery_ratio_with_path": delivery_ratio(packets, with_path=True),
+        "delivery_ratio_worst_sender": _worst_sender_ratio(packets),
         "latency_s": {
             "p50": _percentile_s(latencies_ns, 0.5),
             "p99": _percentile_s(latencies_ns, 0.99),
@@ -101,6 +102,14 @@ def measure(packets: Sequence[PacketRecord], totals: Totals) -> dict[str, Any]:
             "max": totals.lag.percentile_s(1),
         },
     }
+
+
+def _worst_sender_ratio(packets: Sequence[PacketRecord]) -> float | None:
+    by_sender: dict[int, list[PacketRecord]] = {}
+    for packet in packets:
+        by_sender.setdefault(packet.origin, []).append(packet)
+    ratios = (delivery_ratio(each, with_path=True) for each in by_sender.values())
+    return min((ratio for ratio in ratios if ratio is not None), default=None)
 
 
 def _ranked(counts: Counter[str]) -> dict[str, int]:

@@ -7,12 +7,12 @@ from typing import Any
 SUMMARY_FORMAT = 1
 
 
-class Result(Mapping[str, Any]):
-    """A run's summary. `result["delivery_ratio"]` and `result.delivery_ratio` are the same."""
+class Figures(Mapping[str, Any]):
+    """`figures["delivery_ratio"]` and `figures.delivery_ratio` are the same."""
 
-    def __init__(self, summary: dict[str, Any], folder: Path | None = None) -> None:
-        self.summary = summary
-        self.folder = folder
+    @property
+    def summary(self) -> dict[str, Any]:
+        raise NotImplementedError
 
     def __getitem__(self, key: str) -> Any:
         return self.summary[key]
@@ -24,10 +24,21 @@ class Result(Mapping[str, Any]):
         return len(self.summary)
 
     def __getattr__(self, name: str) -> Any:
-        try:
-            return self.__dict__["summary"][name]
-        except KeyError:
-            raise AttributeError(f"a summary has no {name!r}") from None
+        if name.startswith("_") or name not in (summary := self.summary):
+            raise AttributeError(f"a summary has no {name!r}")
+        return summary[name]
+
+
+class Result(Figures):
+    """A run's summary, and its folder if it has one."""
+
+    def __init__(self, summary: dict[str, Any], folder: Path | None = None) -> None:
+        self._summary = summary
+        self.folder = folder
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return self._summary
 
     def __repr__(self) -> str:
         return f"<Result seed={self.get('seed')} delivery_ratio={self.get('delivery_ratio')}>"

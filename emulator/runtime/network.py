@@ -9,10 +9,12 @@ from typing import Any, Self
 
 from emulator.results.ledger import PacketRecord
 from emulator.results.result import Result, RunError
+from emulator.results.window import Window
+from emulator.runtime.live_fault import LiveFault
 from emulator.runtime.options import Options, default_nodes
 from emulator.runtime.plan import Plan
 from emulator.runtime.session import Session
-from emulator.scenario.source import ScenarioLike, load_source
+from emulator.scenario.source import ScenarioLike, load_source, plain_data
 from emulator.scenario.traffic import check_carried, destinations
 from node_agent import messages as m
 from node_agent import units
@@ -68,10 +70,11 @@ class Network:
         chosen = Options(clock, nodes or default_nodes(clock), speed, trace, **options)
         changes = dict(overrides or {}) | ({} if seed is None else {"seed": seed})
         plan = Plan(load_source(scenario, changes))
-        self._session = Session(plan, chosen, None if out is None else Path(out))
+        self._session = Session(plan, chosen, None if out is None else Path(out), self)
         self._world = self._session.world
         self._clock = self._session.clock
         self._packets_sent_by_hand = 0
+        self._has_raised = False
 
     async def __aenter__(self) -> Self:
         await self.start()
@@ -83,7 +86,7 @@ class Network:
         if kind is not None and not issubclass(kind, Exception):
             self._session.interrupt()
         await self.stop()
-        if kind is None:
+        if kind is None and not self._has_raised:  # it broke after the caller last looked
             self._raise_if_broken()
 
     async def start(self) -> None:
@@ -145,11 +148,25 @@ class Network:
         """Run to the scenario's `duration`."""
         await self._advance(self._session.end_ns, is_the_end=True)
 
-    async def run_until(self, time: Time) -> None:
+    async def run_until(self, time: Time) -> Window:
+        """Returns the figures of the stretch from now until then."""
+        start_ns, before = to_ns(self.now), self._world.snapshot()
         await self._advance(to_ns(units.parse(time, units.TIME)))
+        totals = self._world.snapshot().since(before)
+        return Window(self._world.recorder.ledger, start_ns, self._world.queue.now_ns, totals)
 
-    async def run_for(self, duration: Time) -> None:
-        await self._advance(to_ns(self.now) + to_ns(units.parse(duration, units.TIME)))
+    async def run_for(self, duration: Time) -> Window:
+        return await self.run_until(self.now + units.parse(duration, units.TIME))
+
+    def fault(self, entry: Mapping[str, object] | None = None, /, **keys: object) -> LiveFault:
+        """A fault, spelled as in a scenario, with `for_` for `for`. It starts now unless `at`.
+
+        `async with net.fault(crash=4):` heals at the end of the block. `await net.fault(...)`
+        leaves it in force, and returns it for a later `heal()`.
+        """
+        self._raise_unless_running()
+        data = {**(entry or {}), **{key.rstrip("_"): value for key, value in keys.items()}}
+        return LiveFault(self._session, plain_data(data), self.wait_for)
 
     async def wait_for(self, condition: Callable[[], object], timeout: Time = 60) -> None:
         """Run until `condition()` is true. Raises TimeoutError after `timeout` of run time."""
@@ -188,6 +205,7 @@ class Network:
         world.on_originated[token] = records.append
         if plan.protocol.geographic and (position := plan.locate(dest, origin)):
             station.feed(m.Locate(dest, position))
+        self._session.journal.note_packet(world.queue.now_ns / NS_PER_S, origin, dest, len(payload))
         station.feed(m.Originate(dest, payload, token))
         self._clock.reschedule()
         await self.wait_for(lambda: records)
@@ -200,4 +218,5 @@ class Network:
 
     def _raise_if_broken(self) -> None:
         if self._world.error is not None:
+            self._has_raised = True
             raise RunError(self._world.error, self.result)

@@ -7,6 +7,8 @@ from typing import Any
 from emulator.air.graph import hops_to
 from emulator.air.propagation import build_propagation
 from emulator.air.reception import COLLISIONS
+from emulator.chaos.expectations import parse_expectations
+from emulator.chaos.schedule import parse_entries
 from emulator.scenario.radio import MacSettings, RadioSettings, build_radio
 from emulator.scenario.schema import Settings
 from emulator.scenario.section import under
@@ -35,6 +37,11 @@ class Plan:
             self.flows = assign_flows(
                 self.settings.traffic, self.population, self.protocol, self.radio, self.seed
             )
+            self.population.senders = self.flows.keys()
+            with under("faults"):
+                self.faults = parse_entries(self.settings.faults, self.population)
+            with under("expect"):
+                self.expectations = parse_expectations(self.settings.expect, source, self.faults)
 
     def _build_field(self) -> None:
         settings = self.settings

@@ -1,18 +1,24 @@
 """One run from start to finish: it starts the parts in order, and always takes them down."""
 
 import asyncio
+import json
+import shlex
 import time
 from pathlib import Path
 from typing import Any
 
 import node_agent
 from emulator.air.queue import NEVER_NS
+from emulator.chaos.impact import Impact
+from emulator.chaos.injector import Injector
+from emulator.chaos.referee import Referee
 from emulator.results.folder import RunFolder
 from emulator.results.metrics import measure
 from emulator.results.result import SUMMARY_FORMAT, Result
 from emulator.runtime.clocks import Clock, RealClock, VirtualClock
 from emulator.runtime.deployment import Deployment
-from emulator.runtime.options import Options
+from emulator.runtime.journal import Journal
+from emulator.runtime.options import Options, default_nodes
 from emulator.runtime.plan import Plan
 from emulator.runtime.world import World
 from node_agent.units import NS_PER_S, format_time, to_ns
@@ -23,7 +29,8 @@ _TOLERABLE_LAG_S = 0.1
 
 
 class Session:
-    def __init__(self, plan: Plan, options: Options, out: Path | None) -> None:
+    def __init__(self, plan: Plan, options: Options, out: Path | None, network: object) -> None:
+        """`network` is the face of this run that the user's invariants see."""
         self.plan = plan
         self.options = options
         self.out = out
@@ -34,11 +41,15 @@ class Session:
             else VirtualClock(world.queue, world.fail, options.speed)
         )
         self.deployment = Deployment(world, self.clock, options)
+        self.injector = Injector(world)
+        self.journal = Journal()
         self.warnings = plan.warnings()
         self.result: Result | None = None
         self.is_started = False
         self.is_interrupted = False
         self.is_closing = False
+        self._network = network
+        self._referee = Referee(plan.expectations, world)
         self._folder: RunFolder | None = None
         self._flusher: asyncio.TimerHandle | None = None
         self._opened_s = time.monotonic()
@@ -70,10 +81,11 @@ class Session:
 
     async def start(self) -> None:
         """Bring the nodes up, start the clock, and boot them."""
-        queue = self.world.queue
-        queue.run_until(0)  # a node that a fault holds down from the start is not launched
+        self._referee.start(self._network)
+        for entry in self.plan.faults:  # first, so that a node that starts late is not launched
+            self.injector.add(entry)
         await self.deployment.prepare()
-        if queue.is_halted:
+        if self.world.queue.is_halted:
             return
         self.clock.start()
         self.is_started = True
@@ -102,10 +114,33 @@ class Session:
             self.world.recorder.note("end", self._status())
             if self._folder is not None:
                 self._folder.flush()
+                if self.journal:
+                    self._folder.rewrite_scenario(self.as_played(self._folder.scenario))
             self.result = Result(self.summary(), self.out if self._folder else None)
             if self._folder is not None:
                 self._folder.close(self.result.summary)
         return self.result
+
+    def as_played(self, scenario: dict[str, Any]) -> dict[str, Any]:
+        """The scenario with all that was done by hand, so that running it does that again."""
+        return self.journal.added_to(scenario, self.world.queue.now_ns / NS_PER_S)
+
+    def _replay_command(self) -> str | None:
+        source, options = self.plan.source, self.options
+        if self.out is not None:
+            words = [str(self.out / "scenario.yaml")]
+        elif source.lines and not self.journal:
+            words = [source.label]
+            for key, value in source.assignments.items():
+                words += [] if key == "seed" else ["--set", f"{key}={json.dumps(value)}"]
+        else:
+            return None
+        words += ["--seed", str(self.plan.seed), "--clock", options.clock]
+        if options.nodes not in (default_nodes(options.clock), "external"):
+            words += ["--nodes", options.nodes]
+        if options.speed is not None and options.clock == "real":
+            words += ["--speed", f"{options.speed:g}"]
+        return shlex.join(["wsnemu", "run", *words])
 
     def _status(self) -> str:
         if self.world.error is not None:
@@ -114,10 +149,22 @@ class Session:
             return "interrupted"
         return "finished" if self.world.queue.is_halted else "running"
 
+    def _fault_warnings(self) -> list[str]:
+        """A fault that does nothing would let a chaos test pass for no reason."""
+        warnings = []
+        for injection in self.injector.injections:
+            entry, episodes = injection.entry, injection.episodes
+            if to_ns(entry.timing.at) > self.end_ns and not episodes:
+                warnings.append(f"The fault '{entry.label}' is due after the run ends.")
+            elif entry.fault.needs_nodes and episodes and not any(each.nodes for each in episodes):
+                warnings.append(f"The fault '{entry.label}' matched no node.")
+        return warnings
+
     def summary(self) -> dict[str, Any]:
         world, options = self.world, self.options
         figures = measure(world.recorder.ledger.packets, world.snapshot())
-        return {
+        impact = Impact(self.injector.episodes, world.recorder.ledger)
+        summary = {
             "format": SUMMARY_FORMAT,
             "version": node_agent.__version__,
             "scenario": self.plan.source.name,
@@ -134,8 +181,12 @@ class Session:
             "wall_s": time.monotonic() - self._opened_s,
             **figures,
             "rejected_messages": self.deployment.report(),
-            "expectations": [],
-            "warnings": [*self.warnings, *_host_warnings(figures), *self.deployment.warnings()],
+        }
+        return summary | {
+            "faults": impact.describe(),
+            "expectations": self._referee.verdicts(summary, impact),
+            "replay": self._replay_command(),
+            "warnings": [*self.warnings, *self._fault_warnings(), *_host_warnings(figures), *self.deployment.warnings()],
             "digest": world.recorder.digest,
         }
 

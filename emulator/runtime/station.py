@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from emulator.air.energy import peak_power_w
 from emulator.air.transceiver import Transceiver
+from emulator.chaos.stage import Hold
 from node_agent import messages as m
 from node_agent.config import NodeConfig
 from node_agent.mac import MacFrame
@@ -20,10 +21,10 @@ if TYPE_CHECKING:
     from emulator.runtime.world import World
 
 MAX_BACKLOG = 512  # inputs that may wait for a node before its radio starts losing frames
+_EMPTY_J = 1e-9
 _BATTERY_STEP_NS = 1_000_000
 _LONGEST_BATTERY_WAIT_S = 1e6
 
-Hold = typing.Literal["down", "paused", "radio_off"]
 
 
 class Agent(typing.Protocol):
@@ -32,6 +33,8 @@ class Agent(typing.Protocol):
 
 class Fleet:
     """Provides stations with their agents."""
+
+    is_launched = False  # it starts agents elsewhere, which takes time and ends with `boot`
 
     async def prepare(self, stations: list["Station"]) -> None:
         """Get ready to power these on at once."""
@@ -172,7 +175,7 @@ class Station:
 
     def set_battery(self, capacity_j: float | None) -> None:
         """The node dies once it has spent this much since the start. None is mains power."""
-        self.radio.meter.capacity_j = capacity_j
+        self.radio.meter.capacity_j = None if capacity_j is None else max(capacity_j, _EMPTY_J)
         self._battery_watch += 1
         self._check_battery(self._battery_watch)
 
@@ -180,7 +183,7 @@ class Station:
         if watch != self._battery_watch:
             return
         capacity_j = self.radio.meter.capacity_j
-        if self.battery() == 0:
+        if capacity_j is not None and self.battery() * capacity_j <= _EMPTY_J:
             if self._revive is None:
                 self._recorder.note("log", self.id, "the battery ran out")
                 self._revive = self.hold("down")

@@ -1,6 +1,7 @@
 """All of a run that does no I/O: the air, a station for each node, and the recorder."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from emulator.air.medium import Medium
 from emulator.air.paths import Paths
@@ -10,7 +11,6 @@ from emulator.results.metrics import Totals
 from emulator.results.recorder import Recorder
 from emulator.runtime.plan import Plan
 from emulator.runtime.station import Fleet, Station
-from emulator.scenario.selection import Population
 from node_agent import messages as m
 from node_agent.protocol import ANY_SINK, BROADCAST, Position
 from node_agent.streams import stream
@@ -26,11 +26,8 @@ class World:
         self.paths = Paths(self.medium)
         self.mac_rng = stream(plan.seed, "mac")
         self.stations: dict[int, Station] = {}
-        self.population = Population(
-            plan.positions,
-            plan.population.sinks,
-            plan.population.levels,
-            lambda node_id: self.stations[node_id].state.get("role"),
+        self.population = replace(
+            plan.population, role_of=lambda node_id: self.stations[node_id].state.get("role")
         )
         self.on_originated: dict[int, Callable[[PacketRecord], None]] = {}  # by token
         self.error: str | None = None

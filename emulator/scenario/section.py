@@ -65,6 +65,11 @@ class Section(BaseModel):
     def known_keys(cls) -> list[str]:
         return [field.alias or name for name, field in cls.model_fields.items()]
 
+    @classmethod
+    def hinted_keys(cls) -> list[str]:
+        """What a mistyped key may have meant."""
+        return cls.known_keys()
+
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, data: Any) -> Any:
@@ -76,7 +81,8 @@ class Section(BaseModel):
             known = cls.known_keys()
             for key, value in data.items():
                 if key not in known:
-                    raise SettingError((key,), f"unknown key. {_mend(key, value, known)}")
+                    mend = _mend(key, value, [each for each in cls.hinted_keys() if each != key])
+                    raise SettingError((key,), f"unknown key. {mend}")
         return data
 
     @classmethod

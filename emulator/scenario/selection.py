@@ -16,7 +16,7 @@ from node_agent import units
 from node_agent.errors import InputError, suggest
 from node_agent.protocol import Position
 
-_WORDS = ("all", "sink", "sinks", "sensors", "center")
+_WORDS = ("all", "sink", "sinks", "sensors", "senders", "center")
 
 
 class Circle(Section):
@@ -31,13 +31,14 @@ class Filter(Section):
     """Each key narrows the set. `near` and `random` choose last, from what is left."""
 
     among: Any = None
+    without: Any = Field(None, alias="except")
     circle: Circle | None = None
     role: str | None = None
     level: Annotated[list[Whole], BeforeValidator(as_list), Field(max_length=2)] = []
     near: Point | None = None
     random: int | float | None = None  # a count, or a share
 
-    @field_validator("among")
+    @field_validator("among", "without")
     @classmethod
     def _check_among(cls, value: object) -> object:
         return value if value is None else check_selection(value)
@@ -76,6 +77,7 @@ class Population:
     sinks: Collection[int] = ()
     levels: Callable[[], Mapping[int, int]] = dict  # hops to the nearest sink
     role_of: Callable[[int], object] = lambda node_id: None
+    senders: Collection[int] = ()  # of the scenario's traffic
 
     def select(self, selection: object, rng: Random, spare: Collection[int] = ()) -> list[int]:
         """The ids, in order. `random` never picks a node in `spare`, nor by default a sink."""
@@ -93,6 +95,8 @@ class Population:
             return sorted(self.sinks)
         if selection == "sensors":
             return sorted(self.positions.keys() - set(self.sinks))
+        if selection == "senders":
+            return sorted(self.senders)
         if selection == "center":
             middle = [(min(axis) + max(axis)) / 2 for axis in zip(*self.positions.values())]  # noqa: B905
             return self._nearest(sorted(self.positions), middle)
@@ -111,6 +115,9 @@ class Population:
         pool = wanted.among if wanted.among is not None else "sensors" if spares_sinks else "all"
         with under("among"):
             ids = self.select(pool, rng, spare)
+        if wanted.without is not None:
+            with under("except"):
+                ids = sorted(set(ids).difference(self.select(wanted.without, rng)))
         if wanted.circle is not None:
             ids = [each for each in ids if wanted.circle.contains(self.positions[each])]
         if wanted.role is not None:

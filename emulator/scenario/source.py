@@ -25,6 +25,7 @@ class Source:
     folder: Path = field(default_factory=Path.cwd)  # what its paths are relative to
     lines: dict[KeyPath, int] = field(default_factory=dict)
     overridden: list[KeyPath] = field(default_factory=list)
+    assignments: dict[str, object] = field(default_factory=dict)  # the same, as they were given
     input_files: dict[KeyPath, Path] = field(default_factory=dict)
 
     @property
@@ -57,6 +58,7 @@ class Source:
         key = _key_within(container, last, dotted_key)
         container[key] = copy.deepcopy(value)
         self.overridden.append((*path, key))
+        self.assignments[dotted_key] = value
 
     @contextmanager
     def locating(self) -> Iterator[None]:
@@ -124,7 +126,7 @@ def find_scenario(name: str | os.PathLike[str]) -> Path:
 
 def load_source(scenario: ScenarioLike, overrides: Mapping[str, object] | None = None) -> Source:
     if isinstance(scenario, Mapping):
-        source = Source(_plain(scenario))
+        source = Source(plain_data(scenario))
     else:
         path = find_scenario(scenario)
         label = path.stem if path.parent == BUNDLED_FOLDER else str(path)
@@ -136,14 +138,14 @@ def load_source(scenario: ScenarioLike, overrides: Mapping[str, object] | None =
             )
         source = Source(data, label, path.absolute().parent, lines)
     for dotted_key, value in (overrides or {}).items():
-        source.override(dotted_key, _plain(value))
+        source.override(dotted_key, plain_data(value))
     return source
 
 
-def _plain(value: Any) -> Any:
+def plain_data(value: Any) -> Any:
     """A copy of data from Python that holds only what YAML would have given."""
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain_data(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range | set):
-        return [_plain(item) for item in value]
+        return [plain_data(item) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -1,0 +1,134 @@
+"""Faults of single nodes."""
+
+import math
+from random import Random
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from emulator.chaos.faults.base import Fault, NodeFault, dice
+from emulator.chaos.stage import Stage, Undo, join, once
+from emulator.scenario.section import Point, Share, quantity
+from node_agent import units
+from node_agent.errors import InputError
+from node_agent.protocol import Position
+
+
+class Crash(NodeFault):
+    """Kill nodes. When it ends they boot afresh, with only their storage."""
+
+    def strike(self, stage: Stage, node_id: int, rng: Random) -> Undo:
+        release = once(stage.run.stations[node_id].hold("down"))
+        return once(release, join(stage.crashes.setdefault(node_id, []), release))
+
+
+class LateStart(Crash):
+    """Nodes stay off from the start of the run until `at`."""
+
+
+class Restart(NodeFault):
+    """Reboot nodes at once, or bring back ones that crashed."""
+
+    is_instant = True
+
+    def choose(self, stage: Stage, rng: Random) -> list[int]:
+        return stage.run.population.select(self.nodes, rng)
+
+    def strike(self, stage: Stage, node_id: int, rng: Random) -> Undo:
+        boot = stage.run.stations[node_id].hold("down")
+        for end_crash in stage.crashes.get(node_id, []):
+            end_crash()
+        boot()
+        return once()
+
+
+class Pause(NodeFault):
+    """Freeze nodes' software. Their radios still acknowledge, and inputs wait."""
+
+    def strike(self, stage: Stage, node_id: int, rng: Random) -> Undo:
+        return stage.run.stations[node_id].hold("paused")
+
+
+class RadioOff(NodeFault):
+    """Nodes run on, but neither hear nor send."""
+
+    def strike(self, stage: Stage, node_id: int, rng: Random) -> Undo:
+        return stage.run.stations[node_id].hold("radio_off")
+
+
+class Drift(NodeFault):
+    """Nodes' clocks run fast by `rate`, or slow if it is negative."""
+
+    rate: Annotated[float, quantity(units.SHARE), Field(ge=-0.9, le=10)]
+
+    def strike(self, stage: Stage, node_id: int, rng: Random) -> Undo:
+        def set_rate(rates: list[float]) -> None:
+            stage.run.stations[node_id].set_clock_rate(math.prod(rates))
+
+        return stage.layer("drift", node_id, 1.0, 1 + self.rate, set_rate)
+
+
+class Battery(NodeFault):
+    """Nodes have only `left` of their battery, and die when it is spent."""
+
+    left: Annotated[float, quantity(units.ENERGY), Field(ge=0)] = 0.0
+
+    def strike(self, stage: Stage, node_id: int, rng: Random) -> Undo:
+        def set_capacity(capacities_j: list[float]) -> None:
+            least_j = min(capacities_j)
+            stage.run.stations[node_id].set_battery(None if math.isinf(least_j) else least_j)
+
+        meter = stage.run.medium.radios[node_id].meter
+        usual_j = math.inf if meter.capacity_j is None else meter.capacity_j
+        capacity_j = meter.spent_j(stage.run.queue.now_ns) + self.left
+        return stage.layer("battery", node_id, usual_j, capacity_j, set_capacity)
+
+
+class Move(NodeFault):
+    """Put nodes at `to`, or shift them `by` an offset. They go back when it ends."""
+
+    to: Point | None = None
+    by: Point | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.to is None) == (self.by is None):
+            raise InputError("give either 'to' or 'by', as in {nodes: 4, to: [50m, 20m]}.")
+        return self
+
+    def strike(self, stage: Stage, node_id: int, rng: Random) -> Undo:
+        def go_to_newest(places: list[Position]) -> None:
+            stage.run.move(node_id, places[-1])
+
+        here = stage.run.population.positions[node_id]
+        wanted = self.to or [start + step for start, step in zip(here, self.by or (), strict=False)]
+        x, y, z = (*wanted, here[2])[:3]
+        return stage.layer("move", node_id, here, (x, y, z), go_to_newest)
+
+
+class Swallow(NodeFault):
+    """Relays accept others' packets, and silently forward none, or all but a `share`."""
+
+    share: Share = 1.0
+
+    def strike(self, stage: Stage, node_id: int, rng: Random) -> Undo:
+        salt = rng.getrandbits(32)
+        swallowers = stage.run.stations[node_id].swallowers
+        # By packet, not by frame, or retries would get every packet through in the end.
+        return join(swallowers, lambda packet: dice(salt, *packet) < self.share)
+
+
+class Heal(Fault):
+    """End the fault of that name, or all faults that have begun."""
+
+    is_instant = True
+
+    fault: str = "all"
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return {"fault": value} if isinstance(value, str) else value
+
+    def apply(self, stage: Stage, nodes: list[int], rng: Random) -> Undo:
+        stage.heal(self.fault)
+        return once()

@@ -1,0 +1,88 @@
+"""Failure models from the papers that the plainer faults cannot spell."""
+
+import math
+from random import Random
+from typing import Annotated
+
+from pydantic import Field
+
+from emulator.chaos.faults.base import Fault, NodeFault
+from emulator.chaos.faults.nodes import Crash
+from emulator.chaos.stage import Stage, Undo
+from emulator.scenario.section import Count, Seconds, Share, under
+from emulator.scenario.selection import Population, Selection
+from node_agent.units import to_ns
+
+
+class Sleep(NodeFault):
+    """Radios sleep and wake at random, for exponential times (the SRP paper's transient model)."""
+
+    nodes: Selection = "sensors"
+    asleep: Annotated[Share, Field(gt=0, lt=1)]
+    cycle: Annotated[Seconds, Field(ge=1e-3)] = 200.0  # mean time asleep plus mean time awake
+
+    def strike(self, stage: Stage, node_id: int, rng: Random) -> Undo:
+        return _Sleeper(self, stage, node_id, Random(rng.getrandbits(64))).stop
+
+
+class _Sleeper:
+    def __init__(self, sleep: Sleep, stage: Stage, node_id: int, rng: Random) -> None:
+        self._sleep = sleep
+        self._queue = stage.run.queue
+        self._station = stage.run.stations[node_id]
+        self._rng = rng
+        self._wake: Undo | None = None
+        self._is_over = False
+        self._enter(rng.random() < sleep.asleep)  # the steady state, from the first moment
+
+    def _enter(self, is_asleep: bool) -> None:
+        if self._is_over:
+            return
+        if self._wake is not None:
+            self._wake()
+        self._wake = self._station.hold("radio_off") if is_asleep else None
+        share = self._sleep.asleep if is_asleep else 1 - self._sleep.asleep
+        stay_s = self._rng.expovariate(1 / (share * self._sleep.cycle))
+        self._queue.call_later(to_ns(stay_s), self._enter, not is_asleep)
+
+    def stop(self) -> None:
+        self._is_over = True
+        if self._wake is not None:
+            self._wake()
+
+
+class Hole(Fault):
+    """Crash the `size` nodes round a point on the way to the sink (the ARRIVE paper's hole).
+
+    The point is the node at `level` that lies most nearly between the source and its sink.
+    """
+
+    needs_nodes = True
+
+    source: Selection = Field("senders", alias="from")
+    level: Count
+    size: Count
+
+    def check(self, population: Population) -> None:
+        with under("from"):
+            population.select(self.source, Random(0))
+
+    def choose(self, stage: Stage, rng: Random) -> list[int]:
+        population = stage.run.population
+        positions, levels = population.positions, population.levels()
+        sources = [each for each in population.select(self.source, rng) if each in levels]
+        at_level = sorted(each for each, level in levels.items() if level == self.level)
+        if not (sources and at_level):
+            return []
+        source = max(sources, key=levels.__getitem__)
+
+        def distance_m(one: int, other: int) -> float:
+            return math.dist(positions[one], positions[other])
+
+        sink = min(sorted(population.sinks), key=lambda each: distance_m(each, source))
+        center = min(at_level, key=lambda each: distance_m(source, each) + distance_m(each, sink))
+        others = sorted(positions.keys() - {source, *population.sinks})
+        return sorted(sorted(others, key=lambda each: distance_m(each, center))[: self.size])
+
+    def apply(self, stage: Stage, nodes: list[int], rng: Random) -> Undo:
+        return Crash(nodes=nodes).apply(stage, nodes, rng)

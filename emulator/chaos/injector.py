@@ -1,0 +1,113 @@
+"""Starts and ends faults on a run's event queue, and keeps their history."""
+
+import math
+from dataclasses import dataclass, field
+from functools import partial
+from random import Random
+
+from emulator.chaos.schedule import Entry
+from emulator.chaos.stage import Run, Stage, Undo, once
+from node_agent.streams import stream
+from node_agent.units import to_ns
+
+
+@dataclass(eq=False)
+class Episode:
+    """One occurrence of a fault."""
+
+    entry: Entry
+    nodes: list[int]
+    start_ns: int
+    last_strike_ns: int
+    strikes_left: int  # that have not ended yet
+    end_ns: int | None = None
+    undos: list[Undo] = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class Injection:
+    """An entry that has been scheduled, with all its occurrences."""
+
+    number: int
+    entry: Entry
+    episodes: list[Episode] = field(default_factory=list)
+    is_healed: bool = False
+
+
+class Injector:
+    def __init__(self, run: Run) -> None:
+        self.injections: list[Injection] = []
+        self.episodes: list[Episode] = []
+        self._run = run
+        self._stage = Stage(run, self._heal_named)
+
+    def add(self, entry: Entry) -> Injection:
+        """Schedule a fault. One whose time is now strikes before this returns."""
+        injection = Injection(len(self.injections), entry)
+        self.injections.append(injection)
+        if (at_ns := to_ns(entry.timing.at)) <= self._run.queue.now_ns:
+            self._occur(injection)
+        else:
+            self._run.queue.call_at(at_ns, self._occur, injection)
+        return injection
+
+    def heal(self, injection: Injection) -> None:
+        """End it now, and let it strike no more. Other faults on the same nodes stay."""
+        injection.is_healed = True
+        for episode in injection.episodes:
+            self._end(episode)
+
+    def _heal_named(self, name: str) -> None:
+        for injection in self.injections:
+            has_begun = injection.episodes and not injection.entry.fault.is_instant
+            if name == injection.entry.timing.name or (name == "all" and has_begun):
+                self.heal(injection)
+
+    def _occur(self, injection: Injection) -> None:
+        if injection.is_healed:
+            return
+        entry, queue = injection.entry, self._run.queue
+        timing = entry.timing
+        rng = stream(self._run.seed, "faults", injection.number, len(injection.episodes))
+        nodes = entry.fault.choose(self._stage, rng)
+        groups = [[each] for each in nodes] if timing.spread and nodes else [nodes]
+        episode = Episode(entry, nodes, queue.now_ns, queue.now_ns, len(groups))
+        injection.episodes.append(episode)
+        self.episodes.append(episode)
+        for group in groups:
+            strike = partial(self._strike, episode, group)
+            if timing.spread:
+                own_rng = Random(rng.getrandbits(64))
+                queue.call_later(to_ns(rng.random() * timing.spread), strike, own_rng)
+            else:
+                strike(rng)
+        # Scheduled after the ends, so that with `for` equal to `every` one ends as the next begins.
+        if timing.every and len(injection.episodes) != timing.times:
+            queue.call_later(to_ns(timing.every), self._occur, injection)
+
+    def _strike(self, episode: Episode, nodes: list[int], rng: Random) -> None:
+        if episode.end_ns is not None:
+            return
+        entry, queue, recorder = episode.entry, self._run.queue, self._run.recorder
+        episode.last_strike_ns = queue.now_ns
+        recorder.note("fault", entry.label, True, nodes)
+        undo = entry.fault.apply(self._stage, nodes, rng)
+
+        def count_end() -> None:
+            recorder.note("fault", entry.label, False, nodes)
+            episode.strikes_left -= 1
+            if not episode.strikes_left:
+                episode.end_ns = queue.now_ns
+
+        end = once(undo, count_end)
+        episode.undos.append(end)
+        if entry.fault.is_instant:
+            end()
+        elif not math.isinf(entry.timing.length):
+            queue.call_later(to_ns(entry.timing.length), lambda _: end())
+
+    def _end(self, episode: Episode) -> None:
+        for undo in episode.undos:
+            undo()
+        if episode.end_ns is None:
+            episode.end_ns = self._run.queue.now_ns

@@ -1,0 +1,86 @@
+"""A fault that is put to a running network."""
+
+from collections.abc import Awaitable, Callable, Generator
+from typing import Any, Self
+
+from emulator.chaos.faults.nodes import Heal
+from emulator.chaos.injector import Injection
+from emulator.chaos.schedule import parse_entry
+from emulator.runtime.session import Session
+from node_agent.errors import InputError, SettingError, suggest
+from node_agent.units import NS_PER_S
+
+WaitFor = Callable[[Callable[[], object], float], Awaitable[None]]
+
+_UNTIL_UP_S = 1e6  # the launcher has its own deadline, which is in wall time
+
+
+class LiveFault:
+    def __init__(self, session: Session, data: dict[str, Any], wait_for: WaitFor) -> None:
+        self._session = session
+        self._data = data
+        self._wait_for = wait_for
+        self._injection: Injection | None = None
+
+    @property
+    def name(self) -> str:
+        return str(self._data.get("name", "heal"))
+
+    @property
+    def nodes(self) -> list[int]:
+        """The nodes that it has struck."""
+        episodes = self._injection.episodes if self._injection else []
+        return sorted({node_id for episode in episodes for node_id in episode.nodes})
+
+    def __await__(self) -> Generator[Any, None, Self]:
+        return self.__aenter__().__await__()
+
+    async def __aenter__(self) -> Self:
+        if self._injection is None:
+            self._injection = self._inject(self._data)
+            await self._wait_until_booted()
+        return self
+
+    async def __aexit__(self, kind: type[BaseException] | None, *details: object) -> None:
+        if "name" in self._data and not self._session.world.queue.is_halted:
+            self._inject({"heal": self.name})
+            if kind is None:
+                await self._wait_until_booted()
+
+    async def heal(self) -> None:
+        """End it. Returns once the nodes that it brings back have booted."""
+        await self.__aexit__(None)
+
+    def _inject(self, data: dict[str, Any]) -> Injection:
+        session = self._session
+        session.clock.catch_up()
+        now_s, injections = session.world.queue.now_ns / NS_PER_S, session.injector.injections
+        data.setdefault("at", now_s)
+        entry = parse_entry(data, session.world.population)
+        if entry.kind == "late_start":
+            raise InputError("the run has started already. Use crash.")
+        if entry.timing.at < now_s - 1e-9:
+            raise SettingError(("at",), f"that is past: the run is at {now_s:g} s.")
+        names = [each.entry.timing.name or "all" for each in injections]
+        if isinstance(entry.fault, Heal):
+            if entry.fault.fault not in ("all", *names):
+                hint = suggest(entry.fault.fault, dict.fromkeys(["all", *names]))
+                raise InputError(f"no fault has the name {entry.fault.fault!r}. {hint}")
+        elif "name" not in data:
+            data["name"] = f"{entry.kind}-{len(injections) + 1}"  # for healing it by
+            entry = parse_entry(data, session.world.population)
+        session.journal.faults.append(data)
+        injection = session.injector.add(entry)
+        session.clock.reschedule()
+        return injection
+
+    async def _wait_until_booted(self) -> None:
+        launched = [
+            station
+            for station in self._session.world.stations.values()
+            if station.agent is None and station.fleet.is_launched
+        ]
+        await self._wait_for(
+            lambda: all(each.agent is not None or each.is_held_down for each in launched),
+            _UNTIL_UP_S,
+        )
