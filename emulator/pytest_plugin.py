@@ -1,14 +1,15 @@
 """The `wsn` fixture, which pytest finds as soon as wsnemu is installed.
 
-    async def test_survives_a_crash(wsn):
-        net = await wsn.start("scenario.yaml")
-        async with net.fault(crash=4):
-            during = await net.run_for("20s")
-        assert during.delivery_ratio >= 0.9
+async def test_survives_a_crash(wsn):
+    net = await wsn.start("scenario.yaml")
+    async with net.fault(crash=4):
+        during = await net.run_for("20s")
+    assert during.delivery_ratio >= 0.9
 """
 
 import contextlib
 import inspect
+import os
 import shlex
 from collections.abc import AsyncIterator, Generator
 from typing import TYPE_CHECKING, Any
@@ -45,7 +46,7 @@ class Testbed:
     def __init__(self, request: pytest.FixtureRequest, stack: contextlib.AsyncExitStack) -> None:
         self._request = request
         self._stack = stack
-        self._networks = request.node.stash[_NETWORKS] = []
+        self._networks: list[Network] = request.node.stash.setdefault(_NETWORKS, [])
 
     async def start(self, scenario: "ScenarioLike", **options: Any) -> "Network":
         """Takes what `emulator.Network` does. A path may be relative to the test's file."""
@@ -88,7 +89,8 @@ def pytest_runtest_makereport(
     report = yield
     if report.failed and (networks := item.stash.get(_NETWORKS, [])):
         nodes = item.config.getoption("--wsnemu-nodes")
-        words = ["pytest", item.config.cwd_relative_nodeid(item.nodeid), f"--wsnemu-nodes={nodes}"]
+        test = f"{os.path.relpath(item.path)}::{item.nodeid.partition('::')[2]}"
+        words = ["pytest", test, f"--wsnemu-nodes={nodes}"]
         seeds = list(dict.fromkeys(network.seed for network in networks))
         words += [f"--wsnemu-seed={seeds[0]}"] if len(seeds) == 1 else []
         text = f"seed {', '.join(map(str, seeds))}\nreplay: {shlex.join(words)}"

@@ -21,7 +21,8 @@ class Journal:
         self._traffic.append({"from": origin, "to": to, "size": size_bytes, **when})
 
     def added_to(self, scenario: dict[str, Any], duration_s: float) -> dict[str, Any]:
-        played = scenario | {"duration": duration_s or scenario["duration"]}
+        played: dict[str, Any] = dict(scenario)
+        played |= {"duration": duration_s or scenario["duration"]}
         for key, entries in (("traffic", self._traffic), ("faults", self.faults)):
             if entries:
                 played[key] = [*played.get(key, []), *entries]

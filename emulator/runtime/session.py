@@ -186,7 +186,12 @@ class Session:
             "faults": impact.describe(),
             "expectations": self._referee.verdicts(summary, impact),
             "replay": self._replay_command(),
-            "warnings": [*self.warnings, *self._fault_warnings(), *_host_warnings(figures), *self.deployment.warnings()],
+            "warnings": [
+                *self.warnings,
+                *self._fault_warnings(),
+                *_host_warnings(figures),
+                *self.deployment.warnings(),
+            ],
             "digest": world.recorder.digest,
         }
 

@@ -26,7 +26,6 @@ _BATTERY_STEP_NS = 1_000_000
 _LONGEST_BATTERY_WAIT_S = 1e6
 
 
-
 class Agent(typing.Protocol):
     def handle(self, true_ns: int, event: m.Input) -> None: ...
 

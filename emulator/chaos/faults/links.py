@@ -189,7 +189,9 @@ class Burst(LinkFault):
 
         def reason_to_lose(sent: Transmission, receiver: int) -> str | None:
             sender = sent.sender.id
-            is_hit = is_struck(sender, receiver) and is_bad(self.link(sender, receiver), sent.end_ns)
+            is_hit = is_struck(sender, receiver) and is_bad(
+                self.link(sender, receiver), sent.end_ns
+            )
             return "burst" if is_hit and rng.random() < self.loss else None
 
         return join(stage.run.medium.filters, reason_to_lose)
