@@ -119,7 +119,7 @@ class Arrive(Protocol):
             else:
                 self.on_overheard(copy, frame)
 
-    def on_copy(self, copy: Copy) -> None:
+    def on_copy(self, copy: Copy, *avoided: int) -> None:
         node = self.node
         if node.is_sink and copy.packet.dest in (ANY_SINK, node.id):
             node.count("copies_arrived")
@@ -127,7 +127,7 @@ class Arrive(Protocol):
             if self.delivered.add(copy.packet):
                 node.deliver(copy.packet)
         else:
-            self.route_soon(copy)
+            self.route_soon(copy, *avoided)
 
     # Choosing the next hop: the paper's Figure 1.
 
@@ -135,11 +135,11 @@ class Arrive(Protocol):
         gradient = self.gradients.towards(copy.sink) or self.gradients.towards(copy.packet.dest)
         return gradient if gradient and gradient.parents else None
 
-    def route_soon(self, copy: Copy) -> None:
+    def route_soon(self, copy: Copy, *avoided: int) -> None:
         """Copies travel side by side, so without a random wait they would collide."""
-        self.node.after(self.node.rng.uniform(0, self.jitter), self.route, copy)
+        self.node.after(self.node.rng.uniform(0, self.jitter), self.route, copy, avoided)
 
-    def route(self, copy: Copy) -> None:
+    def route(self, copy: Copy, avoided: tuple[int, ...]) -> None:
         node, packet = self.node, copy.packet
         if copy.hops >= self.hop_limit:
             node.drop(packet, "hop_limit")
@@ -151,10 +151,10 @@ class Arrive(Protocol):
         used = self.convergence.get(packet, ())
         if used and copy.hops:
             node.count("convergences")
-        to = self.choose(gradient, copy.forward_probability, excluded=(*used, copy.previous))
+        to = self.choose(gradient, copy.forward_probability, (*used, *avoided, copy.previous))
         if to is None:
             node.count("copies_without_next_hop")
-            if not used:  # else the packet lives on in the copies that we did send
+            if not used and not avoided:  # else another copy lives on, for all we know
                 node.drop(packet, "no_next_hop")
             return
         if gradient.hops_of(to) == gradient.hops:
@@ -241,8 +241,8 @@ class Arrive(Protocol):
         """Act as if the copy had been sent to us, and keep it from the node that failed it."""
         if copy.packet not in self.convergence:  # or witnesses would breed copies without end
             self.node.count(counter)
-            self.convergence[copy.packet] = (frame.to,)
-            self.on_copy(copy._replace(previous=frame.sender))
+            self.convergence[copy.packet] = ()
+            self.on_copy(copy._replace(previous=frame.sender), frame.to)
 
     def on_level_change(self, gradient: Gradient) -> None:
         if nearest := self.gradients.towards(ANY_SINK):
@@ -252,4 +252,7 @@ class Arrive(Protocol):
             self.node.show(parents=[], level=None, group=None)
         if gradient.parents:
             for _, copy in self.waiting.take_all():
-                (self.route_soon if copy.hops else self.start)(copy)
+                if copy.hops:
+                    self.route_soon(copy)
+                else:
+                    self.start(copy)

@@ -3,6 +3,7 @@
 Each sink numbers its rounds and floods one beacon in each. A node's parents are the neighbours
 that announced fewer hops in the newest round that it knows. Within a round its own count never
 rises, so every step to a parent leads to a newer round or to fewer hops, and never in a circle.
+Only a reboot can break that, and the rebooted node's first beacon mends it.
 
 Lost beacons are made good: a node answers any neighbour whose beacon shows it to be behind.
 """
@@ -51,7 +52,7 @@ class Gradient:
         self.parents: list[int] = []  # in the order heard
         self._owner = owner
         self._node = owner.node
-        self._neighbours: BoundedTable[int, _Announced] = BoundedTable(_MAX_NEIGHBOURS)
+        self._neighbours: dict[int, _Announced] = {}
         self._beacon_is_due = False
         self._beacon_timer: Handle | None = None
         self._round_timer: Handle | None = None
@@ -73,17 +74,25 @@ class Gradient:
         if hops + 1 >= NO_ROUTE:
             self._lose(sender)
         elif self._is_news(round_):
-            self._neighbours[sender] = _Announced(round_, hops)
+            self._remember(sender, round_, hops)
             self._enter_round(round_)
             self._descend_by(sender, hops)
         elif round_ == self.round and self.hops != NO_ROUTE:
-            self._neighbours[sender] = _Announced(round_, hops)
+            if hops >= self.hops and sender in self.parents:  # it rebooted, and forgot its count
+                self._lose(sender)
+            self._remember(sender, round_, hops)
             if hops + 1 < self.hops or (hops < self.hops and not self.parents):
                 self._descend_by(sender, hops)
             elif hops < self.hops and sender not in self.parents:
                 self.parents = [*self.parents[1 - _MAX_NEIGHBOURS :], sender]
                 self._owner._changed(self)
         self._answer_if_behind(round_, hops)
+
+    def _remember(self, neighbour: int, round_: int, hops: int) -> None:
+        known = self._neighbours
+        known[neighbour] = _Announced(round_, hops)
+        if len(known) > _MAX_NEIGHBOURS:
+            del known[max(known, key=lambda each: known[each].hops)]
 
     def _is_news(self, round_: int) -> bool:
         # Once expired, any other round will do: the one that we hold may have been false.
@@ -164,7 +173,7 @@ class _Root(Gradient):
             self._rounds.value = round_
             self._next_round()
         elif round_ == self.round and hops != NO_ROUTE:
-            self._neighbours[sender] = _Announced(round_, hops)
+            self._remember(sender, round_, hops)
         self._answer_if_behind(round_, hops)
 
 
