@@ -162,7 +162,8 @@ def test_when_a_witness_steps_in(setting, handed_to, relayed_to, counter):
     node.hear(CHILD, a_copy().encode(), handed_to)
     if relayed_to:
         node.hear(handed_to, a_copy().encode(), relayed_to)
-        node.hear(12, a_copy(previous=handed_to).encode(), 1)  # or we would step in for 12
+    if (setting, relayed_to) == ("passive", 12):  # that was a handover too, which 12 must honour
+        node.hear(12, a_copy(previous=handed_to).encode(), 1)
     assert [each.to for each in node.run(2)] == ([12] if counter else [])
     assert [name for name in node.counts if "stepped" in name] == ([counter] if counter else [])
 
