@@ -239,3 +239,16 @@ def test_fanout_and_passive_participation_each_raise_delivery():
 def test_intel_lab(seed):
     scenario = intel_lab(protocol="arrive", traffic=reports("all", 120, 160, 20), duration=165)
     assert simulate(scenario, seed=seed).delivery_ratio >= 0.9
+
+
+@pytest.mark.parametrize("kind", ["crash", "swallow"])
+def test_reputation_alone_steers_round_failed_relays(kind):
+    def delivery(**given):
+        protocol = {"name": "arrive", "fanout": 1, "passive": 0, "beacon_interval": "1h"} | given
+        faults = [{"at": 4, kind: [7, 13, 19]}]
+        traffic = reports(25, 5, 45, every=0.25)
+        scenario = grid(5, sinks=[3], protocol=protocol, faults=faults, traffic=traffic)
+        return simulate(scenario | {"duration": 47}).delivery_ratio
+
+    assert delivery() >= 0.9
+    assert delivery(periods=1, period="1ms") < 0.6  # with no memory

@@ -94,3 +94,25 @@ def test_a_long_lossy_line_delivers():
 def test_intel_lab(seed):
     scenario = intel_lab(protocol="tree", traffic=reports(120, 160, 20), duration=165)
     assert simulate(scenario, seed=seed).delivery_ratio >= 0.99
+
+
+@pytest.mark.parametrize(
+    "sinks, fault",
+    [
+        ([1], {"crash": [7, 8, 12, 13], "for": 15}),
+        ([1], {"crash": [1], "for": 15}),
+        ([1], {"restart": [1, 7, 13]}),
+        ([1, 25], {"crash": [1]}),
+        ([1], {"partition": [[19, 20, 24, 25], "rest"], "for": 15}),
+        ([1], {"cut": {"links": [[7, 1], [13, 7]], "one_way": True}}),
+    ],
+)
+async def test_packets_outlast_a_fault_and_every_path_then_ends_at_a_sink(sinks, fault):
+    scenario = grid(5, sinks=sinks, protocol="tree", faults=[{"at": 12} | fault])
+    async with Network(scenario | {"traffic": reports(2, 45, 4)}, clock="virtual") as net:
+        await net.run_until(65)
+        assert net.result.delivery_ratio >= 0.99
+        for node in filter(lambda each: each.status == "up", map(net.node, net.ids)):
+            for _ in range(node.state["hops"]):
+                node = net.node(node.state["parents"][0])
+            assert (node.is_sink, node.status) == (True, "up")
