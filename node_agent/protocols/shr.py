@@ -1,0 +1,88 @@
+"""Self-Healing Routing: SSR with a stricter contest, and with route repair.
+
+Section 2.1.1 of Babbitt et al., "Self-Selecting Reliable Paths for Wireless Sensor Network
+Routing".
+"""
+
+from node_agent import Packet, flag, integer
+from node_agent.protocols.parts.seen import BoundedTable
+from node_agent.protocols.parts.selection_frames import MOST_HOPS, Copy
+from node_agent.protocols.ssr import Part, Ssr
+
+Flow = tuple[int, int]  # origin, dest
+
+# Neither closer nor equal neighbours answered, so the best left is one hop farther out.
+_REPAIR_HOPS = 2
+
+
+def flow_of(packet: Packet) -> Flow:
+    return packet.origin, packet.dest
+
+
+class Shr(Ssr):
+    """Self-Healing Routing: only closer nodes race, and a dead end raises its own distance."""
+
+    ack_first_relay = flag(False, Ssr.ack_first_relay.doc)
+    spare_hops = integer(4, Ssr.spare_hops.doc, high=254)
+    sit_out = integer(9, "packets of a flow that a node skips after an ACK has silenced it")
+    lossless_repair = flag(False, "let a packet back out of a dead end (the paper's footnote)")
+    flows = integer(256, "flows remembered", low=1)
+
+    def on_start(self) -> None:
+        super().on_start()
+        self.to_sit_out: BoundedTable[Flow, int] = BoundedTable(self.flows)
+
+    def delay_s(self, distance: int, heard: Copy) -> float | None:
+        """Equation 3. Nodes as far out as the sender join in only on a retry, and come last."""
+        gain = heard.expected + heard.is_retry - distance
+        if gain < 0 or self._sits_out(heard):
+            return None
+        draw = self.node.rng.random()
+        share = (1 + draw) / 2 if distance > heard.expected else draw / (gain + 1)
+        return self.ack_time_s + self.backoff * share
+
+    def patience_s(self) -> float:
+        return self.backoff * self.node.rng.uniform(1.25, 1.75)
+
+    def may_contend_again(self, part: Part, distance: int, heard: Copy) -> bool:
+        backs_out = self.lossless_repair and heard.is_repaired and distance <= heard.expected
+        return backs_out or super().may_contend_again(part, distance, heard)
+
+    def can_vouch(self, part: Part, distance: int, retry: Copy, sender: int) -> bool:
+        # Or the owner of a duplicate, which no one relays, would repair a sound route.
+        has_seen_it_pass = part.has_sent or part.key not in self.active
+        is_closer = distance <= retry.expected
+        return (has_seen_it_pass and is_closer) or super().can_vouch(part, distance, retry, sender)
+
+    def on_dead_end(self, part: Part) -> None:
+        """Route repair: raise the distance, and offer the packet to those who are now closer."""
+        copy, dest = part.copy, part.copy.packet.dest
+        if part.unanswered > self.retries + 1:  # the repair, too, went unanswered
+            self.give_up(part, "no_relay")
+            return
+        # Several packets that meet the same dead end at once raise it only once.
+        distance = max(copy.distance + _REPAIR_HOPS, self.distances.to(dest) or 0)
+        self.distances.set(dest, distance)
+        self.node.count("repairs")
+        self.on_lost(copy.packet, by_ack=False)
+        if distance > self.max_hops:
+            self.give_up(part, "no_route")
+            return
+        part.copy = copy._replace(distance=distance, is_retry=False, is_repaired=True)
+        if self.lossless_repair:
+            part.unanswered = 0
+            limit = min(copy.hops + distance + self.spare_hops, MOST_HOPS)
+            part.copy = part.copy._replace(limit=limit)
+        self.transmit(part)
+
+    def on_lost(self, packet: Packet, *, by_ack: bool) -> None:
+        if by_ack:  # this node cannot hear the winner, and would double its every relay
+            self.to_sit_out[flow_of(packet)] = self.sit_out
+
+    def _sits_out(self, heard: Copy) -> bool:
+        flow = flow_of(heard.packet)
+        left = self.to_sit_out.pop(flow, 0)
+        if left == 0 or heard.is_retry or heard.is_repaired:  # the winner may have gone
+            return False
+        self.to_sit_out[flow] = left - 1
+        return True
