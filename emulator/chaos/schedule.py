@@ -1,6 +1,5 @@
 """One entry of `faults`: a kind of fault, and when it strikes."""
 
-import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from emulator.chaos.faults.base import NodeFault
 from emulator.chaos.faults.nodes import Heal
 from emulator.scenario.section import Count, Seconds, SecondsOrForever, Section, under
 from emulator.scenario.selection import Population
+from emulator.scenario.source import one_line
 from node_agent.errors import InputError, SettingError, suggest
 
 
@@ -81,5 +81,5 @@ def _check_timing(timing: Timing, kind: str, fault: Fault) -> Timing:
 
 
 def _brief(value: Any) -> str:
-    text = json.dumps(value, default=str, ensure_ascii=False).replace('"', "")
+    text = one_line(value)
     return text if len(text) <= 48 else f"{text[:45]}..."

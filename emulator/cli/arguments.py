@@ -5,6 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
+from node_agent import units
+from node_agent.errors import InputError
+
 Scenario = Annotated[
     str,
     typer.Argument(metavar="SCENARIO", help="A scenario file, a run folder, or a bundled name."),
@@ -21,6 +24,9 @@ Out = Annotated[
 Speed = Annotated[float | None, typer.Option(metavar="X", help="Run seconds for each wall second.")]
 Trace = Annotated[str, typer.Option(metavar="frames|packets|off", help="What the event log holds.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Runs at once. Default: one for each core.")
+]
 Listen = Annotated[
     str | None,
     typer.Option(metavar="URL", help="Where agents join. Default: a free port on 127.0.0.1."),
@@ -31,3 +37,15 @@ def overrides(assignments: list[str] | None) -> dict[str, Any]:
     from emulator.scenario.source import parse_assignment
 
     return dict(parse_assignment(each) for each in assignments or [])
+
+
+def seconds(flag: str, text: str | None) -> float | None:
+    if text is None:
+        return None
+    try:
+        time_s = units.parse(text, units.TIME)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+    if time_s < 0:
+        raise InputError(f"{flag}: a time cannot be negative.")
+    return time_s

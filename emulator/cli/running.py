@@ -13,6 +13,7 @@ from typing import NoReturn
 import typer
 
 from emulator.air.queue import NEVER_NS
+from emulator.cli.control_socket import serve_control
 from emulator.cli.summary import format_summary
 from emulator.results.folder import new_folder
 from emulator.runtime.network import Network
@@ -35,7 +36,7 @@ def run_and_report(
     if session.out is None:
         session.out = new_folder(Path("runs"), session.plan.source.name)
     with stdout_to_stderr():
-        result = run_to_end(network, [*companions, _progress])
+        result = run_to_end(network, [serve_control, *companions, _progress])
     if as_json:
         print(json.dumps(result.summary, indent=2))
     elif session.is_started:

@@ -35,15 +35,23 @@ def new_folder(parent: Path, name: str) -> Path:
     return path
 
 
-def claim_folder(path: Path) -> None:
-    """Make a folder, or take an empty one. Nothing is ever overwritten."""
+def check_unused(path: Path) -> None:
+    """Nothing is ever overwritten."""
     try:
-        path.mkdir(parents=True, exist_ok=True)
-        is_used = any(path.iterdir())
+        is_used = path.exists() and any(path.iterdir())
     except OSError as error:
         raise _cannot_write(path, error) from None
     if is_used:
         raise InputError(f"{path} is not empty. Name a new folder, or remove this one first.")
+
+
+def claim_folder(path: Path) -> None:
+    """Make a folder, or take an empty one."""
+    check_unused(path)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise _cannot_write(path, error) from None
 
 
 def _cannot_write(path: Path, error: OSError) -> InputError:

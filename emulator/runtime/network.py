@@ -14,7 +14,7 @@ from emulator.runtime.live_fault import LiveFault
 from emulator.runtime.options import Options, default_nodes
 from emulator.runtime.plan import Plan
 from emulator.runtime.session import Session
-from emulator.scenario.source import ScenarioLike, load_source, plain_data
+from emulator.scenario.source import ScenarioLike, Source, load_source, plain_data
 from emulator.scenario.traffic import check_carried, destinations
 from node_agent import messages as m
 from node_agent import units
@@ -56,7 +56,7 @@ class Network:
 
     def __init__(
         self,
-        scenario: ScenarioLike,
+        scenario: ScenarioLike | Source,
         *,
         clock: str = "real",
         nodes: str | None = None,

@@ -66,7 +66,15 @@ def check_selection(value: object) -> object:
     return value
 
 
+def _check_destination(value: object) -> object:
+    words = ("sink", "all", "random")
+    if type(value) is not int and value not in words:
+        raise InputError(f"{value!r} is not a node id or a choice. {suggest(value, words)}")
+    return value
+
+
 Selection = Annotated[Any, AfterValidator(check_selection)]
+Destination = Annotated[int | str, BeforeValidator(_check_destination)]
 
 
 @dataclass
@@ -103,12 +111,14 @@ class Population:
         return [self.check_id(selection)]
 
     def check_id(self, node_id: Any) -> int:
+        if type(node_id) is not int:
+            raise InputError(f"{node_id!r} is not a node id.")
         if node_id not in self.positions:
             raise InputError(
                 f"there is no node {node_id}. The {len(self.positions)} ids run from "
                 f"{min(self.positions)} to {max(self.positions)}."
             )
-        return int(node_id)
+        return node_id
 
     def _filter(self, wanted: Filter, rng: Random, spare: Collection[int]) -> list[int]:
         spares_sinks = wanted.random is not None and wanted.role is None

@@ -1,6 +1,7 @@
 """A scenario as the user gave it: its data, where each key came from, and the files it names."""
 
 import copy
+import json
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -106,6 +107,11 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     return key, parse_yaml(value, f"the value of {key}")[0]
 
 
+def one_line(value: object) -> str:
+    """Settings for a message, about as a scenario would spell them."""
+    return json.dumps(value, default=str, ensure_ascii=False).replace('"', "")
+
+
 def bundled_scenarios() -> dict[str, Path]:
     return {path.stem: path for path in sorted(BUNDLED_FOLDER.glob("*.yaml"))}
 
@@ -124,8 +130,12 @@ def find_scenario(name: str | os.PathLike[str]) -> Path:
     raise InputError(f"there is no scenario file or bundled scenario '{name}'. {hint}")
 
 
-def load_source(scenario: ScenarioLike, overrides: Mapping[str, object] | None = None) -> Source:
-    if isinstance(scenario, Mapping):
+def load_source(
+    scenario: ScenarioLike | Source, overrides: Mapping[str, object] | None = None
+) -> Source:
+    if isinstance(scenario, Source):
+        source = copy.deepcopy(scenario)
+    elif isinstance(scenario, Mapping):
         source = Source(plain_data(scenario))
     else:
         path = find_scenario(scenario)

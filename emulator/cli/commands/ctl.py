@@ -1,0 +1,108 @@
+import json
+from typing import Annotated, Any
+
+import typer
+
+from emulator.cli import arguments
+from node_agent.errors import InputError
+
+
+def command(
+    verb: Annotated[
+        str,
+        typer.Argument(
+            metavar="VERB", help="status, node, send, stop, heal, or a fault from `wsnemu list`."
+        ),
+    ] = "status",
+    words: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[WHAT]...", help="Node ids, KEY=VALUE pairs, or YAML."),
+    ] = None,
+    at: Annotated[str | None, typer.Option(metavar="T", help="Run time. Default: now.")] = None,
+    length: Annotated[
+        str | None, typer.Option("--for", metavar="T", help="Default: until healed.")
+    ] = None,
+    every: Annotated[str | None, typer.Option(metavar="T", help="Strike again this often.")] = None,
+    times: Annotated[int | None, typer.Option(metavar="N", help="How often in all.")] = None,
+    spread: Annotated[
+        str | None, typer.Option(metavar="T", help="Strike each node at its own time within T.")
+    ] = None,
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="NAME", help="What to heal it by.")
+    ] = None,
+    run: Annotated[
+        str | None,
+        typer.Option(metavar="DIR|PID", help="Which run, if several are under way."),
+    ] = None,
+    as_json: arguments.Json = False,
+) -> None:
+    """Inspect or break a running network.
+
+    \b
+      wsnemu ctl crash 4 7 --for 10s
+      wsnemu ctl partition '[[1, 2, 3], rest]' --name split
+      wsnemu ctl degrade nodes=4 loss=50%
+      wsnemu ctl heal split
+      wsnemu ctl send 4 to=sink text=hello
+    """
+    from emulator.cli.control_socket import ask, find_run
+    from emulator.cli.summary import printable
+
+    timing = {"at": at, "for": length, "every": every, "times": times, "spread": spread}
+    given = {key: value for key, value in (timing | {"name": name}).items() if value is not None}
+    request = _request(verb, words or [], given)
+    try:
+        reply = ask(find_run(run), request)
+    except OSError:
+        raise InputError("the run ended, or did not answer.") from None
+    if as_json:
+        print(json.dumps(reply, indent=2))
+    else:
+        print("\n".join(map(printable, _describe(verb, reply, at))))
+
+
+def _request(verb: str, words: list[str], timing: dict[str, Any]) -> dict[str, Any]:
+    from emulator.scenario.source import parse_assignment
+    from emulator.scenario.yaml_text import parse_yaml
+
+    pairs = dict(
+        ("text", word.removeprefix("text=")) if word.startswith("text=") else parse_assignment(word)
+        for word in words
+        if "=" in word
+    )
+    plain = [part for word in words if "=" not in word for part in _split_ids(word)]
+    values = [parse_yaml(word, "the command line")[0] for word in plain]
+    what = values[0] if len(values) == 1 else values
+    if verb in ("status", "stop"):
+        return {verb: None}
+    if verb in ("node", "send"):
+        if type(what) is not int:
+            raise InputError(f"name one node, as in: wsnemu ctl {verb} 4")
+        return {verb: {"id" if verb == "node" else "node": what} | pairs}
+    if pairs and values:
+        pairs[{"partition": "groups", "cut": "links"}.get(verb, "nodes")] = what
+    return {"fault": {verb: pairs or (what if values else {})} | timing}
+
+
+def _split_ids(word: str) -> list[str]:
+    return word.split(",") if word.replace(",", "").isdecimal() else [word]
+
+
+def _describe(verb: str, reply: dict[str, Any], at: str | None) -> list[str]:
+    from emulator.cli.summary import percent
+
+    if verb == "node":
+        return [f"{key:<10}{value}" for key, value in reply.items()]
+    when = f"{reply['time_s']:.1f} s"
+    if verb == "status":
+        delivery = percent(reply["delivery_ratio"])
+        return [
+            f"{reply['scenario']} at {when}: {reply['nodes']} nodes, delivery {delivery}",
+            *(f"  {status}: {ids}" for status, ids in reply["not_up"].items()),
+            *(f"  fault {each['name']} since {each['start_s']:.1f} s" for each in reply["faults"]),
+        ]
+    if verb == "send":
+        return [f"packet {reply['origin']}:{reply['seq']} sent at {when}"]
+    if verb in ("stop", "heal"):
+        return [f"{verb} at {at or when}"]
+    return [f"{reply['name']} at {at or when}" + (f": {reply['nodes']}" if reply["nodes"] else "")]
