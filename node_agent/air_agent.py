@@ -1,9 +1,11 @@
 """A node's life on the emulated air: join, run until told to stop, and rejoin if need be."""
 
+import asyncio
 from collections.abc import Callable, Sequence
 
+from node_agent import health, wire
 from node_agent import messages as m
-from node_agent import wire
+from node_agent.application import Application
 from node_agent.config import NodeConfig
 from node_agent.core import NodeCore
 from node_agent.errors import InputError
@@ -21,18 +23,33 @@ class AirAgent:
         protocol_class: type[Protocol] | None = None,
         observers: Sequence[Observer] = (),
         say: Callable[[str], None] = lambda text: None,
+        application: Application | None = None,
     ) -> None:
         """`protocol_class` is needed for a user's file. The air only ever names a protocol."""
         self.host: Host | None = None  # the present life; None in lockstep and between lives
+        self.node_id: int | None = None  # once the air has said
         self._connect = connect
         self._protocol_class = protocol_class
         self._observers = observers
         self._say = say
+        self._application = application or Application()
+        self._radio: AirRadio | None = None
 
     async def run(self) -> None:
         """Returns when the run is over."""
+        reporter = asyncio.create_task(health.keep_reporting(self._is_well))
+        try:
+            await self._keep_joining()
+        finally:
+            reporter.cancel()
+            await self._application.close()
+
+    def _is_well(self) -> bool:
+        return self._radio is not None and self._radio.is_in_touch
+
+    async def _keep_joining(self) -> None:
         while True:
-            radio = self._connect()
+            radio = self._radio = self._connect()
             try:
                 if await self._live_once(radio) is Ending.RUN_OVER:
                     return
@@ -40,6 +57,7 @@ class AirAgent:
                 if self.host is not None:
                     self.host.stop()
                     self.host = None
+                    self._application.detach()
                 await radio.close()
 
     async def _live_once(self, radio: AirRadio) -> Ending:
@@ -48,6 +66,7 @@ class AirAgent:
             self._say(f"no air answers at {radio.url}; still trying")
             return await radio.ended
         config = welcome.config
+        self.node_id = config.id
         protocol_class = self._choose_protocol(config)
         if welcome.lockstep:
             await radio.open(self._lockstep(config, protocol_class, radio))
@@ -79,7 +98,7 @@ class AirAgent:
     def _real_time(
         self, config: NodeConfig, protocol_class: type[Protocol], radio: AirRadio
     ) -> Listener:
-        observers = (radio.report, *self._observers)
+        observers = (radio.report, self._application.observe, *self._observers)
         self.host = host = Host(
             config,
             protocol_class,
@@ -89,6 +108,7 @@ class AirAgent:
             read_battery=lambda: radio.at.battery,
             lag=radio.lag,
         )
+        self._application.attach(host, protocol_class)
         return lambda event: host.feed(event, due_ns=radio.at.now_ns)
 
     def _lockstep(

@@ -11,13 +11,14 @@ from collections.abc import Callable
 
 import zmq
 
-from node_agent import __version__, units
+from node_agent import __version__, joining, units
 from node_agent import messages as m
 from node_agent.air_agent import AirAgent
+from node_agent.application import Application
 from node_agent.errors import InputError
 from node_agent.loader import load_protocol
 from node_agent.protocol import ANY_SINK
-from node_agent.radios.air import SCHEMES, AirRadio
+from node_agent.radios.air import SCHEMES
 
 _READING_BYTES = 8
 
@@ -35,13 +36,14 @@ def _period(text: str) -> float:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="wsnemu-node", description="Run one sensor node.")
     add = parser.add_argument
-    add("--id", type=int, required=True, metavar="N", help="this node's id")
+    add("--id", type=joining.node_id, required=True, metavar="N", help="this node's id, or auto")
     add("--radio", required=True, metavar="URL", help="the air, as tcp://HOST:PORT")
     add("--protocol", metavar="NAME", help="a name or file.py:Class; default: the air's")
     add("--sink", action="store_true", help="this node is a sink")
     add("--send-every", type=_period, metavar="T", help="send a reading to a sink this often")
     add("--duration", type=_period, metavar="T", help="stop after this long")
     add("--json", action="store_true", help="print one JSON object at exit, and nothing else")
+    joining.add_arguments(parser)
     add("--version", action="version", version=f"wsnemu-node {__version__}")
     return parser
 
@@ -58,7 +60,9 @@ async def _send_readings(agent: AirAgent, period_s: float) -> None:
         await asyncio.sleep(period_s)
 
 
-async def _serve(args: argparse.Namespace, tally: Callable[[m.Output], None]) -> int:
+async def _serve(
+    args: argparse.Namespace, tally: Callable[[m.Output], None], application: Application
+) -> int:
     if args.radio.partition("://")[0] not in SCHEMES:
         raise InputError(f"{args.radio!r} is not a radio's URL. Write tcp://HOST:PORT.")
     loop = asyncio.get_running_loop()
@@ -73,12 +77,12 @@ async def _serve(args: argparse.Namespace, tally: Callable[[m.Output], None]) ->
             _say(f"the protocol raised:\n{output.traceback}")
             stop(3)
 
-    ticket = secrets.token_hex(8)
     agent = AirAgent(
-        lambda: AirRadio(args.radio, args.id, ticket=ticket, is_sink=args.sink or None),
+        joining.air_connector(args),
         load_protocol(args.protocol) if args.protocol else None,
         [tally, watch_for_failure],
         _say,
+        application,
     )
     loop.add_signal_handler(signal.SIGINT, stop, 130)
     loop.add_signal_handler(signal.SIGTERM, stop, 0)
@@ -94,6 +98,8 @@ async def _serve(args: argparse.Namespace, tally: Callable[[m.Output], None]) ->
     for outcome in await asyncio.gather(*tasks, return_exceptions=True):
         if isinstance(outcome, Exception):
             raise outcome
+    if agent.node_id is not None:
+        args.id = agent.node_id
     return exit_code.result()
 
 
@@ -102,7 +108,8 @@ def main() -> None:
     counts: Counter[type] = Counter()
     stdout, sys.stdout = sys.stdout, sys.stderr  # keeps a protocol's prints out of the result
     try:
-        code = asyncio.run(_serve(args, lambda output: counts.update([type(output)])))
+        application = joining.application(args, _say)
+        code = asyncio.run(_serve(args, lambda output: counts.update([type(output)]), application))
     except InputError as error:
         _say(str(error))
         sys.exit(2)
@@ -111,7 +118,7 @@ def main() -> None:
     sent, received = counts[m.Originated], counts[m.Delivered]
     if args.json:
         packets = {"sent": sent, "received": received, "dropped": counts[m.Dropped]}
-        print(json.dumps({"id": args.id, "packets": packets}), file=stdout)
+        print(json.dumps({"id": args.id, "packets": packets} | application.report()), file=stdout)
     else:
         print(f"node {args.id}: sent {sent} packets, received {received}", file=stdout)
     sys.exit(code)

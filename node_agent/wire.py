@@ -25,9 +25,10 @@ PING_EVERY_S = 2.0
 class Hello(NamedTuple):
     version: int
     node_id: int | None  # None asks the air for one
-    ticket: str  # given by the launcher, or else the agent's own name for itself
+    ticket: str  # given by the launcher, or else drawn by the agent once for each process
     is_sink: bool | None  # None leaves it to the scenario
     sent_ns: int
+    name: str = ""  # outlives the process, so that a restarted agent gets its lease back
 
 
 class Ready(NamedTuple):

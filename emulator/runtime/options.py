@@ -1,6 +1,7 @@
 """How to run a scenario, as opposed to what it describes."""
 
 import math
+import os
 from dataclasses import dataclass
 
 from emulator.results.recorder import TRACE_LEVELS
@@ -26,6 +27,9 @@ class Options:
     listen: str | None = None  # where external agents join
     wait: bool = True  # hold the clock until they all have
     start_timeout_s: float = 30.0
+    keys: str | os.PathLike[str] | None = None  # a folder from `wsnemu keys`
+    insecure: bool = False  # listen beyond loopback without keys
+    mqtt: str | None = None  # the broker to which launched sinks publish
 
     def __post_init__(self) -> None:
         for name, known in (("clock", CLOCKS), ("nodes", NODE_MODES), ("trace", TRACE_LEVELS)):

@@ -1,6 +1,7 @@
 """The emulated air as a radio: one session of one node with the broker, over ZeroMQ."""
 
 import asyncio
+import contextlib
 import enum
 import secrets
 import time
@@ -11,6 +12,8 @@ from node_agent import messages as m
 from node_agent import wire
 from node_agent.clock import WallClock
 from node_agent.errors import InputError
+from node_agent.handshake import HandshakeWatch
+from node_agent.keys import NodeKey
 from node_agent.lag import LagHistogram
 from node_agent.radios.base import Listener, Radio
 from node_agent.sockets import SocketReader
@@ -38,13 +41,15 @@ class AirRadio(Radio):
         ticket: str = "",
         is_sink: bool | None = None,
         trust_silence: bool = False,
+        name: str = "",
+        key: NodeKey | None = None,
     ) -> None:
         """With `trust_silence` it waits for the air for ever; its launcher will end it."""
         self.url = url
         self.clock = WallClock()
         self.lag = LagHistogram()
         self.at = wire.At(0, 1.0)
-        self._hello = wire.Hello(wire.VERSION, node_id, ticket, is_sink, 0)
+        self._hello = wire.Hello(wire.VERSION, node_id, ticket, is_sink, 0, name)
         self._trust_silence = trust_silence
         self._loop = asyncio.get_running_loop()
         self._welcome: asyncio.Future[wire.Welcome | wire.Refused] = self._loop.create_future()
@@ -55,22 +60,43 @@ class AirRadio(Radio):
         self._inputs_handled = 0
         self._unanswered_pings = 0
         self._ping_timer: asyncio.TimerHandle | None = None
-        self._socket = self._connect()
+        self._has_heard = False
+        self._watch: HandshakeWatch | None = None
+        self._socket = self._connect(key)
         self._reader = SocketReader(self._socket, self._on_message)
 
-    def _connect(self) -> zmq.Socket[bytes]:
+    @property
+    def is_in_touch(self) -> bool:
+        return self._has_heard and self._unanswered_pings < _UNANSWERED_PINGS
+
+    def _connect(self, key: NodeKey | None) -> zmq.Socket[bytes]:
         socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
         socket.linger = 0
         socket.sndhwm = 0
         socket.routing_id = b"n" + secrets.token_bytes(8)
+        socket.ipv6 = "[" in self.url
+        if key is not None:
+            socket.curve_secretkey, socket.curve_serverkey = key
+            socket.curve_publickey = zmq.curve_public(key.secret)
+        if not self._trust_silence:
+            self._watch = HandshakeWatch(socket, key is not None, self._on_refused)
         try:
             socket.connect(self.url)
         except zmq.ZMQError as error:
+            self._stop_watching()
             socket.close()
             raise InputError(
                 f"cannot use {self.url!r}: {error.strerror}. Write it as tcp://HOST:PORT."
             ) from None
         return socket
+
+    def _on_refused(self, reason: str) -> None:
+        if not self._welcome.done():
+            self._welcome.set_result(wire.Refused(reason))
+
+    def _stop_watching(self) -> None:
+        if self._watch is not None:
+            self._watch.close()
 
     async def join(self) -> wire.Welcome | None:
         """Ask for this node's place and configuration. None if the air does not answer."""
@@ -114,15 +140,18 @@ class AirRadio(Radio):
         self._flush_is_due = False
         outbox, self._outbox = self._outbox, []
         if outbox and not self._socket.closed:
-            for first in range(0, len(outbox), _MESSAGES_PER_FRAME):
-                self._socket.send(wire.encode(outbox[first : first + _MESSAGES_PER_FRAME]))
+            with contextlib.suppress(zmq.Again):  # a failed handshake leaves nowhere to queue
+                for first in range(0, len(outbox), _MESSAGES_PER_FRAME):
+                    batch = outbox[first : first + _MESSAGES_PER_FRAME]
+                    self._socket.send(wire.encode(batch), zmq.DONTWAIT)
             self._reader.check_soon()
 
     async def close(self) -> None:
         if self._ping_timer is not None:
             self._ping_timer.cancel()
+        self._stop_watching()
         # After a silence, whatever is still queued must never reach a later air.
-        is_heard = self._welcome.done() and self._unanswered_pings < _UNANSWERED_PINGS
+        is_heard = self._welcome.done() and self.is_in_touch
         if is_heard:
             self._ping()
             self.report(wire.Bye())
@@ -134,7 +163,7 @@ class AirRadio(Radio):
             batch = wire.decode_to_agent(frames[0])
         except wire.Malformed:
             return
-        self._unanswered_pings = 0
+        self._has_heard, self._unanswered_pings = True, 0
         for message in batch:
             match message:
                 case wire.At():
