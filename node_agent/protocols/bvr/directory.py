@@ -1,0 +1,182 @@
+"""The location directory: beacons store addresses, and consistent hashing says which.
+
+A REQUEST holds the id wanted and the asker's address. Asking for oneself publishes that address,
+and the REPLY confirms it.
+"""
+
+import struct
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from hashlib import blake2s
+
+from node_agent import Handle, Node, Packet
+from node_agent.protocols.bvr.coordinates import Address, address_of
+from node_agent.protocols.bvr.trees import Trees
+from node_agent.protocols.parts.backlog import Backlog
+from node_agent.protocols.parts.seen import BoundedTable
+
+_REQUEST, _REPLY = 0, 1
+_HEAD = struct.Struct(">BH")  # kind, the node that it is about
+_ENTRY = struct.Struct(">HB")  # beacon, hops
+
+_RING_BYTES = 4
+_CACHED_ADDRESSES = 256
+_WAITING_PACKETS = 64
+_LOOKUP_TRIES = 5
+_LONGEST_BACKOFF = 4  # in publish delays
+_RECORD_LIFETIME_REFRESHES = 3
+
+
+def message_bytes(k: int) -> int:
+    return _HEAD.size + k * _ENTRY.size
+
+
+def homes(node_id: int, beacons: Iterable[int], count: int) -> list[int]:
+    """The beacons that follow a node on the hash ring: its home, then its backups."""
+    start = _on_ring(node_id)
+    return sorted(beacons, key=lambda each: (_on_ring(each) - start) % 256**_RING_BYTES)[:count]
+
+
+@lru_cache(maxsize=1024)
+def _on_ring(node_id: int) -> int:
+    return int.from_bytes(blake2s(node_id.to_bytes(2), digest_size=_RING_BYTES).digest())
+
+
+class Directory:
+    def __init__(
+        self,
+        node: Node,
+        trees: Trees,
+        send_message: Callable[[int, Address, bytes], None],
+        send_packet: Callable[[Packet, Address], None],
+        *,
+        k: int,
+        copies: int,
+        publishes: bool,
+        capacity: int,
+        publish_delay_s: float,
+        refresh_s: float,
+        cache_s: float,
+        lookup_timeout_s: float,
+    ) -> None:
+        self._node = node
+        self._trees = trees
+        self._send_message = send_message
+        self._send_packet = send_packet
+        self._k = k
+        self._copies = copies
+        self._publishes = publishes
+        self._publish_delay_s = publish_delay_s
+        self._refresh_s = refresh_s
+        self._cache_s = cache_s
+        self._lookup_timeout_s = lookup_timeout_s
+        # Each address is kept with the time at which it expires.
+        self._records: BoundedTable[int, tuple[Address, float]] = BoundedTable(capacity)
+        self._cache: BoundedTable[int, tuple[Address, float]] = BoundedTable(_CACHED_ADDRESSES)
+        self._confirmed: dict[int, Address | None] = {}  # own address, as each home has it
+        self._is_review_due = False
+        self._backoff = 1
+        self._waiting: Backlog[None] = Backlog(node, _WAITING_PACKETS)
+        self._lookups: dict[int, Handle] = {}
+        node.after(self._jittered(refresh_s), self._refresh)
+
+    def _jittered(self, mean_s: float) -> float:
+        return mean_s * (0.5 + self._node.rng.random())
+
+    def _own_address(self) -> Address:
+        return address_of(self._trees.vector, self._k)
+
+    def review_soon(self) -> None:
+        """This node's address or homes may have changed. The delay limits the rate of updates."""
+        if self._publishes and not self._is_review_due:
+            self._is_review_due = True
+            self._node.after(self._jittered(self._backoff * self._publish_delay_s), self._review)
+
+    def on_beacon_restart(self, beacon: int) -> None:
+        self._confirmed.pop(beacon, None)
+        self.review_soon()
+
+    def _refresh(self) -> None:
+        self._node.after(self._jittered(self._refresh_s), self._refresh)
+        self._confirmed.clear()
+        self.review_soon()
+
+    def _review(self) -> None:
+        self._is_review_due = False
+        own_id, address = self._node.id, self._own_address()
+        own_homes = homes(own_id, self._trees.vector, self._copies)
+        self._confirmed = {home: self._confirmed.get(home) for home in own_homes}
+        behind = [home for home in own_homes if self._confirmed[home] != address]
+        for home in behind:
+            self._node.count("publishes")
+            self._confirmed[home] = None
+            spacing_s = self._node.rng.random() * self._publish_delay_s / 4
+            self._node.after(spacing_s, self._request, home, own_id)
+        if behind:
+            self.review_soon()
+        self._backoff = min(2 * self._backoff, _LONGEST_BACKOFF) if behind else 1
+
+    def send_when_found(self, packet: Packet) -> None:
+        if address := self._current(self._cache, packet.dest):
+            self._node.count("cache_hits")
+            self._send_packet(packet, address)
+            return
+        self._waiting.add(packet, None)
+        if packet.dest not in self._lookups:
+            self._node.count("lookups")
+            self._look_up(packet.dest, 0)
+
+    def _look_up(self, wanted: int, attempt: int) -> None:
+        if attempt == _LOOKUP_TRIES:
+            for packet in self._end_lookup(wanted):
+                self._node.drop(packet, "no_address")
+            return
+        timeout_s = self._jittered(self._lookup_timeout_s * 2**attempt)
+        self._lookups[wanted] = self._node.after(timeout_s, self._look_up, wanted, attempt + 1)
+        if asked := homes(wanted, self._trees.vector, self._copies):
+            if attempt:
+                self._node.count("lookup_retries")
+            self._request(asked[attempt % len(asked)], wanted)
+
+    def _end_lookup(self, wanted: int) -> list[Packet]:
+        self._lookups.pop(wanted).cancel()
+        ended = []
+        for packet, _ in self._waiting.take_all():
+            if packet.dest == wanted:
+                ended.append(packet)
+            else:
+                self._waiting.add(packet, None)
+        return ended
+
+    def _request(self, beacon: int, wanted: int) -> None:
+        self._send_message(beacon, ((beacon, 0),), _pack(_REQUEST, wanted, self._own_address()))
+
+    def on_message(self, origin: int, message: bytes) -> None:
+        entries = message[_HEAD.size :]
+        if not 0 < len(entries) <= self._k * _ENTRY.size or len(entries) % _ENTRY.size:
+            return
+        kind, subject = _HEAD.unpack_from(message)
+        address = tuple(_ENTRY.iter_unpack(entries))
+        if kind == _REQUEST:
+            self._on_request(origin, address, subject)
+        elif subject == self._node.id and origin in self._confirmed:
+            self._confirmed[origin] = address
+        elif subject in self._lookups:
+            self._cache[subject] = address, self._node.now + self._cache_s
+            for packet in self._end_lookup(subject):
+                self._send_packet(packet, address)
+
+    def _on_request(self, asker: int, asker_address: Address, wanted: int) -> None:
+        if wanted == asker:
+            lifetime_s = _RECORD_LIFETIME_REFRESHES * self._refresh_s
+            self._records[asker] = asker_address, self._node.now + lifetime_s
+        if address := self._current(self._records, wanted):
+            self._send_message(asker, asker_address, _pack(_REPLY, wanted, address))
+
+    def _current(self, table: dict[int, tuple[Address, float]], node_id: int) -> Address:
+        address, expires_s = table.get(node_id, ((), 0))
+        return address if self._node.now < expires_s else ()
+
+
+def _pack(kind: int, subject: int, address: Address) -> bytes:
+    return _HEAD.pack(kind, subject) + b"".join(_ENTRY.pack(*entry) for entry in address)

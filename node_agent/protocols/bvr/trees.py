@@ -1,0 +1,227 @@
+"""A tree to each beacon (Section 5.2), and the set of beacons itself (Algorithm 2)."""
+
+import math
+import struct
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from node_agent import Node
+from node_agent.protocols.bvr.coordinates import Vector
+from node_agent.protocols.parts.seen import BoundedTable
+from node_agent.protocols.parts.serial import StoredCounter, is_newer
+
+ADVERT = struct.Struct(">HHBH")  # beacon, its sequence number, hops, ETX with the sink bit
+MOST_HOPS = 254
+
+_SINK_BIT = 0x8000
+_ETX_UNIT = 16  # on air, ETX is in sixteenths
+_RANKS = 0x10000
+_GOLDEN = 40503  # 2^16 over the golden ratio: spreads a run of ids evenly
+
+# In hello periods.
+_STALE_PERIODS = 4  # with no new sequence number: the path is broken, so take any other
+_SETTLING_PERIODS = 6  # of a new tree, which hysteresis would otherwise freeze half built
+
+# A beacon skips this many sequence numbers when it starts, to show that its directory is empty.
+_RESTART_LEAP = 32
+_ECHO_SEQS = 64  # how far behind a dead beacon's last number an echo of it may be
+
+
+@dataclass(slots=True)
+class Route:
+    is_sink: bool
+    seq: int
+    hops: int
+    parent: int
+    parent_etx: int
+    least_etx: float  # the least that this node has had under `seq`
+    learned_s: float
+    advanced_s: float
+
+
+def scrambled(node_id: int) -> int:
+    """Ids often follow the layout, and then the lowest ones would all be in one corner."""
+    return node_id * _GOLDEN % _RANKS
+
+
+def election_delay_s(rank: int, longest_s: float) -> float:
+    """Algorithm 2's timer, in a form that holds for rank 0 and for an empty set of beacons."""
+    return math.log(rank + 2) / math.log(_RANKS + 1) * longest_s
+
+
+class Trees:
+    """Routes to the r best beacons heard of. Sinks come first, then low ranks."""
+
+    def __init__(
+        self,
+        node: Node,
+        quality: Callable[[int], float],
+        on_change: Callable[[], None],
+        on_restart: Callable[[int], None],
+        *,
+        capacity: int,
+        rank: Callable[[int], int],
+        period_s: float,
+        timeout_s: float,
+        election_s: float,
+        hysteresis: float,
+    ) -> None:
+        self.routes: dict[int, Route] = {}
+        self.vector: Vector = {}
+        self._node = node
+        self._quality = quality
+        self._on_change = on_change
+        self._on_restart = on_restart
+        self._capacity = capacity
+        self._rank = rank
+        self._period_s = period_s
+        self._timeout_s = timeout_s
+        self._election_s = election_s
+        self._hysteresis = hysteresis * _ETX_UNIT
+        self._own_seq = StoredCounter(node, "bvr_seq", block=2 * _RESTART_LEAP)
+        self._news: dict[int, None] = {}
+        self._dead: BoundedTable[int, tuple[int, float]] = BoundedTable(2 * capacity)
+        self._is_candidate = False
+
+    def adverts(self, only_news: bool) -> list[bytes]:
+        beacons, self._news = self._news if only_news else self.routes, {}
+        return [self._advert(beacon, self.routes[beacon]) for beacon in beacons]
+
+    def _advert(self, beacon: int, route: Route) -> bytes:
+        etx = int(min(self.etx(route), _SINK_BIT - 1))
+        return ADVERT.pack(beacon, route.seq, route.hops, etx | route.is_sink * _SINK_BIT)
+
+    def etx(self, route: Route) -> float:
+        return route.parent_etx + _link_etx(self._quality(route.parent)) if route.hops else 0
+
+    def is_stale(self, route: Route) -> bool:
+        return self._node.now - route.advanced_s > _STALE_PERIODS * self._period_s
+
+    def nearest_sink(self) -> int | None:
+        sinks = [
+            (self.is_stale(route), self.etx(route), beacon)
+            for beacon, route in self.routes.items()
+            if route.is_sink
+        ]
+        return min(sinks)[-1] if sinks else None
+
+    def hear(self, neighbour: int, quality: float, adverts: bytes, place: Vector) -> None:
+        """Take a neighbour's adverts as offers of routes, and note its hops in `place`."""
+        link_etx = _link_etx(quality)
+        for beacon, seq, hops, etx in ADVERT.iter_unpack(adverts):
+            is_sink, etx = etx >= _SINK_BIT, etx & ~_SINK_BIT
+            route = self.routes.get(beacon)
+            # A route that is neither newer nor shorter than this node's may lead through it.
+            is_safe = route is None or (
+                etx < route.least_etx if seq == route.seq else is_newer(seq, route.seq)
+            )
+            if is_safe and hops < MOST_HOPS and etx + link_etx < _SINK_BIT:
+                now_s = self._node.now
+                offer = Route(is_sink, seq, hops + 1, neighbour, etx, etx + link_etx, now_s, now_s)
+                if route is None:
+                    self._learn(beacon, offer)
+                elif route.hops and self._is_better(offer, route):
+                    self._switch(beacon, route, offer)
+            if route is not None or beacon in self.routes:
+                place[beacon] = hops
+
+    def would_learn_from(self, adverts: bytes) -> bool:
+        return any(
+            beacon not in self.routes
+            and not self._is_echo(beacon, seq)
+            and self._has_room(beacon, etx >= _SINK_BIT)
+            for beacon, seq, _, etx in ADVERT.iter_unpack(adverts)
+        )
+
+    def _learn(self, beacon: int, offer: Route) -> None:
+        if beacon == self._node.id:
+            self._stand()  # it was a beacon before a reboot, and the others still count on it
+        elif not self._is_echo(beacon, offer.seq) and self._has_room(beacon, offer.is_sink):
+            self._admit(beacon, offer)
+
+    def _is_echo(self, beacon: int, seq: int) -> bool:
+        last_seq, until_s = self._dead.get(beacon, (0, -math.inf))
+        return self._node.now < until_s and (last_seq - seq) % 0x10000 < _ECHO_SEQS
+
+    def _is_better(self, offer: Route, route: Route) -> bool:
+        if offer.parent == route.parent or (offer.seq != route.seq and self.is_stale(route)):
+            return True
+        is_settled = offer.learned_s - route.learned_s > _SETTLING_PERIODS * self._period_s
+        margin = self._hysteresis if is_settled and offer.hops != route.hops else 0
+        return offer.least_etx + margin < self.etx(route)
+
+    def _switch(self, beacon: int, route: Route, offer: Route) -> None:
+        offer.learned_s = route.learned_s
+        if offer.seq == route.seq:
+            offer.advanced_s = route.advanced_s
+            offer.least_etx = min(offer.least_etx, route.least_etx)
+        self.routes[beacon] = offer
+        if offer.hops != route.hops:
+            self._node.count("coordinate_changes")
+            self._install(beacon, offer)
+        if (offer.seq - route.seq) % 0x10000 >= _RESTART_LEAP:
+            self._install(beacon, offer)
+            self._on_restart(beacon)
+
+    def _install(self, beacon: int, route: Route) -> None:
+        self.routes[beacon] = route
+        self.vector[beacon] = route.hops
+        self._news[beacon] = None
+        self._on_change()
+
+    def _remove(self, beacon: int) -> None:
+        del self.routes[beacon], self.vector[beacon]
+        self._news.pop(beacon, None)
+        self._on_change()
+
+    def _worst(self) -> tuple[bool, int, int]:
+        rank = self._rank
+        return max((not route.is_sink, rank(each), each) for each, route in self.routes.items())
+
+    def _has_room(self, beacon: int, is_sink: bool) -> bool:
+        standing = not is_sink, self._rank(beacon), beacon
+        return len(self.routes) < self._capacity or standing < self._worst()
+
+    def _admit(self, beacon: int, route: Route) -> None:
+        if len(self.routes) >= self._capacity:
+            *_, worst = self._worst()
+            self._remove(worst)
+            if worst == self._node.id:
+                self._node.count("beacons_retired")
+                self._node.show(role=None)
+        self._install(beacon, route)
+
+    def maintain(self) -> None:
+        """Once a period: advance own sequence number, drop silent beacons, and fill vacancies."""
+        node = self._node
+        if own := self.routes.get(node.id):
+            own.seq, own.advanced_s = self._own_seq.next(), node.now
+        for beacon, route in list(self.routes.items()):
+            if node.now - route.advanced_s > self._timeout_s:
+                self._dead[beacon] = route.seq, node.now + 3 * self._timeout_s
+                self._remove(beacon)
+        if node.is_sink:
+            self._stand()
+        elif len(self.routes) < self._capacity and not self._is_candidate:
+            self._is_candidate = True
+            delay_s = election_delay_s(self._rank(node.id), self._election_s)
+            node.after(delay_s + node.rng.random() * self._election_s / 100, self._elect)
+
+    def _elect(self) -> None:
+        self._is_candidate = False
+        if len(self.routes) < self._capacity:
+            self._stand()
+
+    def _stand(self) -> None:
+        node = self._node
+        if node.id in self.routes or not self._has_room(node.id, node.is_sink):
+            return
+        for _ in range(_RESTART_LEAP):
+            seq = self._own_seq.next()
+        self._admit(node.id, Route(node.is_sink, seq, 0, node.id, 0, 0, node.now, node.now))
+        node.count("beacons_elected")
+        node.show(role="beacon")
+
+
+def _link_etx(quality: float) -> float:
+    return round(_ETX_UNIT / quality) if quality * _SINK_BIT > _ETX_UNIT else math.inf

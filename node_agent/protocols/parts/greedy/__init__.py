@@ -1,0 +1,1 @@
+"""What greedy routing needs, whatever its coordinates are: neighbours, their places, and hops."""
