@@ -58,6 +58,7 @@ class Preset:
     retries: int = 3
     widen_on_retry: bool = False  # 802.11 widens its window on a lost ACK, not a busy channel
     queue_frames: int = 32
+    ack_slack_s: float = 0.0  # extra patience, for ACKs that software sends
     lora: Lora | None = None
 
     def airtime_ns(self, mac_bytes: int) -> int:
@@ -71,7 +72,8 @@ class Preset:
     @property
     def ack_wait_s(self) -> float:
         """802.15.4's macAckWaitDuration, in general form: 864 µs on that radio."""
-        return self.turnaround_s + self.airtime_ns(self.ack_bytes) / NS_PER_S + self.backoff_slot_s
+        ack_s = self.airtime_ns(self.ack_bytes) / NS_PER_S
+        return self.turnaround_s + ack_s + self.backoff_slot_s + self.ack_slack_s
 
     def clamp_power(self, power_dbm: float | None) -> float:
         if power_dbm is None:
@@ -162,7 +164,7 @@ _MICA2 = Preset(
     ),
 )
 
-# A TR1000 at the ARRIVE paper's 40 kb/s. All else is borrowed from the Mica2.
+# The ARRIVE paper's 40 kb/s. Power, sensitivity and currents are the Mica2's, not a TR1000's.
 _MICA = replace(
     _MICA2,
     bit_rate_bps=40e3,
@@ -172,7 +174,8 @@ _MICA = replace(
     frame_gap_s=2 * 8 / 40e3,
 )
 
-# 802.11 DSSS with the long preamble. Sensing lasts one DIFS. The currents are nominal.
+# 802.11 DSSS with the long preamble. Sensing lasts one DIFS. The currents are those of ns-3's
+# WifiRadioEnergyModel, which has one for sending whatever the power.
 _WIFI = Preset(
     mtu=1500,
     bit_rate_bps=2e6,
@@ -189,7 +192,7 @@ _WIFI = Preset(
     voltage_v=3.0,
     rx_current_a=0.313,
     sleep_current_a=0.033,
-    tx_current_a=_milliamps((0.0, 320), (16.0, 380)),
+    tx_current_a=_milliamps((0.0, 380), (16.0, 380)),
     min_backoff_exponent=5,
     max_backoff_exponent=10,
     max_backoffs=2000,
@@ -218,7 +221,8 @@ _RFM69 = Preset(
     tx_current_a=_milliamps((0.0, 20), (10.0, 33), (13.0, 45), (17.0, 95), (20.0, 130)),
 )
 
-# An RFM9x (SX1276) at the Adafruit driver's defaults, with a 4-byte address header.
+# An RFM9x (SX1276) at the Adafruit driver's defaults, with a 4-byte address header. Currents are
+# the SX1276's: 7 and 13 dBm on its RFO pin, 17 and 20 dBm on PA_BOOST.
 _LORA = replace(
     _RFM69,
     mtu=248,

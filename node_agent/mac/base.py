@@ -92,6 +92,14 @@ class Mac:
         else:
             self._serve_next()
 
+    def on_refused(self, frame: MacFrame, result: SendResult) -> None:
+        """The chip did not send this frame. Called in place of `on_transmitted`."""
+        if frame is self._current:
+            self._on_air = None
+            self._finish(frame, result)
+        else:
+            self.on_transmitted(frame)
+
     def on_received(self, frame: MacFrame, rssi_dbm: float | None) -> None:
         if not frame.is_ack:
             self._on_frame(frame, rssi_dbm)
