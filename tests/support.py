@@ -83,3 +83,14 @@ def spare_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def probe(name, **params):
+    """The `protocol` section for a class in fixtures/probes.py."""
+    return {"name": f"{ROOT / 'tests' / 'fixtures' / 'probes.py'}:{name}", **params}
+
+
+def is_alive(pid):
+    """A zombie that nobody has reaped yet counts as gone."""
+    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True)
+    return state.stdout.strip()[:1] not in ("", "Z")
