@@ -68,7 +68,8 @@ def _factor(unit: str, text: str, dimension: Dimension) -> float:
     if unit[0] == ",":
         raise InputError(f"{text!r} has a comma. Write decimals with a point, and no separators.")
     known = [name for name in dimension.factors if name]
-    spelled_out = _SPELLINGS.get(unit.lower().removesuffix("s") or "s")
+    in_other_case = next((name for name in known if name.lower() == unit.lower()), None)
+    spelled_out = in_other_case or _SPELLINGS.get(unit.lower().removesuffix("s") or "s")
     hint = f"Did you mean '{spelled_out}'?" if spelled_out in known else suggest(unit, known)
     raise InputError(f"{unit!r} in {text!r} is not a unit of {dimension.name}. {hint}")
 

@@ -59,7 +59,8 @@ def test_a_stored_counter_keeps_rising_through_reboots():
         node, outputs = boot(storage=storage)
         counter = StoredCounter(node, "n")
         for _ in range(count):
-            assert is_newer(value := counter.next(), last)
+            value = counter.next()
+            assert is_newer(value, last)
             last = value
         storage = storage | stored(outputs)
 

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import pytest
 
 from node_agent import SendResult
@@ -89,6 +91,4 @@ def test_on_every_preset_two_busy_neighbours_never_send_two_frames_at_once(radio
     assert list(bench.results.values()).count("acked") >= 30
     for node_id in (1, 2):
         own = [sent for sent in bench.sent if sent.sender.id == node_id]
-        assert all(
-            one.end_ns <= next_one.start_ns for one, next_one in zip(own, own[1:], strict=False)
-        )
+        assert all(one.end_ns <= next_one.start_ns for one, next_one in pairwise(own))

@@ -63,7 +63,7 @@ def test_a_duplicate_is_still_known_after_its_packet_was_packed_away(tmp_path):
 
 def test_the_digest_follows_the_seed_and_not_the_hash_seed(tmp_path):
     def digest(hash_seed, seed):
-        arguments = ("run", "camp", "--clock", "virtual", "--json", "--seed", seed)
+        arguments = ("run", "tree", "--clock", "virtual", "--json", "--seed", seed)
         done = wsnemu(*arguments, cwd=tmp_path, env={"PYTHONHASHSEED": str(hash_seed)})
         return json.loads(done.stdout)["digest"]
 
