@@ -25,15 +25,16 @@ class HandshakeWatch:
         self._has_key = has_key
         self._on_refused = on_refused
         self._hang_ups = 0
-        self._reader = SocketReader(socket.get_monitor_socket(_EVENTS), self._on_event)
+        self._events = socket.get_monitor_socket(_EVENTS)
+        self._reader = SocketReader(self._events, self._read_one)
 
     def close(self) -> None:
         if not self._socket.closed:
             self._socket.disable_monitor()
         self._reader.close()
 
-    def _on_event(self, frames: list[bytes]) -> None:
-        event = parse_monitor_message(frames)["event"]
+    def _read_one(self) -> None:
+        event = parse_monitor_message(self._events.recv_multipart())["event"]
         if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
             self._hang_ups = 0
         elif event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:

@@ -10,9 +10,10 @@ _EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
 
 
 class SocketReader:
-    def __init__(self, socket: zmq.Socket[bytes], on_message: Callable[[list[bytes]], None]):
+    def __init__(self, socket: zmq.Socket[bytes], read_one: Callable[[], None]) -> None:
+        """`read_one` is called when a message is waiting, and must receive it."""
         self._socket = socket
-        self._on_message = on_message
+        self._read_one = read_one
         self._loop = asyncio.get_running_loop()
         self._check_is_due = False
         self._loop.add_reader(socket.FD, self.drain)
@@ -33,7 +34,7 @@ class SocketReader:
         for _ in range(_MESSAGES_PER_TURN):
             if socket.closed or not int(socket.get(_EVENTS)) & _POLLIN:
                 return
-            self._on_message(socket.recv_multipart())
+            self._read_one()
         self.check_soon()
 
     def close(self, linger_ms: int = 0) -> None:

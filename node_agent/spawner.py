@@ -1,6 +1,6 @@
 """The warm parent that forks a run's node processes, and takes them down with the run.
 
-    python -m node_agent.spawner AIR_URL PROTOCOL LOG_FOLDER SCRATCH_FOLDER
+    python -m node_agent.spawner AIR_URL PROTOCOL LOG_FOLDER SCRATCH_FOLDER MQTT_URL
 
 It reads `start|kill|pause|resume NODE TICKET` lines, and writes `started|exited NODE TICKET N`
 with a process id or an exit code. When its input closes, because the runner finished or was
@@ -8,13 +8,16 @@ killed, it kills every node. If it is killed itself, the nodes see their lifelin
 """
 
 import asyncio
+import contextlib
 import gc
 import os
 import select
 import shutil
 import signal
 import sys
+import threading
 import traceback
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NoReturn
 
@@ -22,6 +25,7 @@ import zmq
 
 from node_agent import wire
 from node_agent.air_agent import AirAgent
+from node_agent.application import Application
 from node_agent.errors import InputError
 from node_agent.loader import load_protocol
 from node_agent.radios.air import AirRadio
@@ -30,15 +34,43 @@ _SIGNALS = {"kill": signal.SIGKILL, "pause": signal.SIGSTOP, "resume": signal.SI
 _REAP_EVERY_S = 0.05
 
 
+@contextlib.contextmanager
+def _ending_with_the_runner(commands_fd: int, scratch_folder: str) -> Iterator[None]:
+    """Watches the input while a user's code runs, which may never return."""
+    done_fd, done_writer_fd = os.pipe()
+
+    def watch() -> None:
+        poll = select.poll()
+        poll.register(commands_fd, select.POLLHUP)
+        poll.register(done_fd, select.POLLIN)
+        if commands_fd in dict(poll.poll()):
+            shutil.rmtree(scratch_folder, ignore_errors=True)
+            os._exit(1)
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        yield
+    finally:
+        os.write(done_writer_fd, b".")
+        watcher.join()  # no thread may be left when the nodes are forked
+        os.close(done_fd)
+        os.close(done_writer_fd)
+
+
 class Spawner:
-    def __init__(self, air_url: str, protocol: str, log_folder: Path) -> None:
+    def __init__(
+        self, air_url: str, protocol: str, log_folder: Path, scratch_folder: str, mqtt_url: str
+    ) -> None:
         # Private copies, so that a protocol which prints or reads cannot touch the channel.
         self._commands_fd, self._reports_fd = os.dup(0), os.dup(1)
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.dup2(2, 1)
         self._air_url = air_url
         self._log_folder = log_folder
-        self._protocol_class = load_protocol(protocol)
+        self._application = Application(mqtt_url, say=lambda text: print(text, file=sys.stderr))
+        with _ending_with_the_runner(self._commands_fd, scratch_folder):
+            self._protocol_class = load_protocol(protocol)
         self._lifeline_fd, self._lifeline_writer_fd = os.pipe()
         self._launches: dict[int, tuple[str, str]] = {}  # by process id
         self._pids: dict[tuple[str, str], int] = {}
@@ -108,12 +140,13 @@ class Spawner:
         await AirAgent(
             lambda: AirRadio(self._air_url, node_id, ticket=ticket, trust_silence=True),
             self._protocol_class,
+            application=self._application,
         ).run()
 
 
-def main(air_url: str, protocol: str, log_folder: str, scratch_folder: str) -> None:
+def main(air_url: str, protocol: str, log_folder: str, scratch_folder: str, mqtt_url: str) -> None:
     try:
-        Spawner(air_url, protocol, Path(log_folder)).serve()
+        Spawner(air_url, protocol, Path(log_folder), scratch_folder, mqtt_url).serve()
     except InputError as error:
         sys.exit(str(error))
     # Reached also when the runner was killed, and so could not tidy up.

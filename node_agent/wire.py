@@ -75,12 +75,18 @@ class At(NamedTuple):
     battery: float
 
 
+class Pause(NamedTuple):
+    """A fault has frozen the node, or let it go. It must run no timer meanwhile."""
+
+    is_paused: bool
+
+
 class Stop(NamedTuple):
     rejoin: bool  # the run goes on, but this node must start afresh
 
 
 ToAir = Hello | Ready | Ping | Idle | Bye | messages.Output
-ToAgent = Welcome | Refused | Pong | Epoch | At | Stop | messages.Input
+ToAgent = Welcome | Refused | Pong | Epoch | At | Pause | Stop | messages.Input
 
 
 class Malformed(ValueError):

@@ -20,8 +20,9 @@ from dataclasses import dataclass, field
 import zmq
 
 from emulator.runtime.clocks import Clock, RealClock
-from emulator.runtime.listener import bind, open_listener
-from emulator.runtime.station import MAX_BACKLOG, Station
+from emulator.runtime.listener import Listener
+from emulator.runtime.seating import LEASE_KEPT_S, Seat, Seating
+from emulator.runtime.station import MAX_BACKLOG
 from emulator.runtime.world import World
 from node_agent import messages as m
 from node_agent import wire
@@ -36,18 +37,6 @@ _LARGEST_ID = 0xFFFF_FFFF
 
 
 @dataclass(eq=False)
-class Seat:
-    """A station's place for an agent."""
-
-    station: Station
-    is_launched: bool  # else any agent may claim it
-    ticket: str | None = None  # the launch that is expected
-    is_open: bool = False  # an agent may be welcomed
-    is_powered: bool = False  # and, once it is ready, booted
-    peer: "Peer | None" = None
-
-
-@dataclass(eq=False)
 class Peer:
     """One session of one agent. It can speak only for its own seat."""
 
@@ -55,6 +44,7 @@ class Peer:
     address: bytes
     seat: Seat
     hello: wire.Hello
+    key: bytes | None
     is_welcomed: bool = False
     is_ready: bool = False
     is_busy: bool = False  # in lockstep, working on an input
@@ -68,7 +58,9 @@ class Peer:
 
 class Broker:
     def __init__(self, world: World, clock: Clock) -> None:
-        self.seats: dict[int, Seat] = {}
+        self.seating = Seating(world, lambda peer: self._send(peer.address))
+        self.seats = self.seating.seats
+        self.listener = Listener()
         self.rejected: Counter[str] = Counter()
         self.unanswered: dict[int, int] = {}  # by node: inputs unconfirmed at the end
         self.while_waiting: list[Callable[[], None]] = []
@@ -77,14 +69,10 @@ class Broker:
         self._is_lockstep = not isinstance(clock, RealClock)
         self._is_closing = False
         self._peers: dict[bytes, Peer] = {}
-        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-        self._socket = open_listener(self._context)
-        self._reader = SocketReader(self._socket, self._on_message)
+        self._socket = self.listener.socket
+        self._reader = SocketReader(self._socket, self._read_one)
         self._loop = asyncio.get_running_loop()
         self._rounds = self._loop.call_later(wire.PING_EVERY_S, self._look_for_leavers)
-
-    def listen(self, url: str) -> str:
-        return bind(self._socket, url)
 
     # Seats, as the fleets use them.
 
@@ -102,12 +90,18 @@ class Broker:
             if not seat.is_launched:
                 self._send(peer.address, wire.Stop(rejoin=True))
 
+    def set_paused(self, seat: Seat, is_paused: bool) -> None:
+        """Ask an agent to stand still, as nothing here can freeze its process."""
+        if seat.peer is not None and not self._is_lockstep:
+            seat.peer.heard_s = time.monotonic()
+            self._send(seat.peer.address, wire.Pause(is_paused))
+
     def wait_blocking(self, is_done: Callable[[], bool], node_id: int) -> None:
         """Serve the socket until something has happened. Only lockstep may hold up the queue."""
         deadline_s = time.monotonic() + LOCKSTEP_PATIENCE_S
         while not (is_done() or self._world.queue.is_halted):
             if self._socket.poll(50):
-                self._on_message(self._socket.recv_multipart())
+                self._read_one()
                 continue
             for look in self.while_waiting:
                 look()
@@ -146,11 +140,12 @@ class Broker:
                 self.unanswered[peer.seat.station.id] = peer.inputs_sent - peer.inputs_handled
         finally:
             self._reader.close(linger_ms=200)
-            self._context.term()
+            self.listener.close()
 
     # Messages from agents.
 
-    def _on_message(self, frames: list[bytes]) -> None:
+    def _read_one(self) -> None:
+        frames, key = self.listener.receive()
         if sum(map(len, frames[1:])) > wire.MAX_BYTES_TO_AIR:
             self.rejected["oversized"] += 1
             return
@@ -160,13 +155,16 @@ class Broker:
         except ValueError:
             self.rejected["malformed"] += 1
             return
+        if (peer := self._peers.get(address)) and peer.key != key:
+            self.rejected["malformed"] += 1  # it has taken another agent's address
+            return
         self._clock.catch_up()
         for message in batch:
             if peer := self._peers.get(address):
                 peer.heard_s = time.monotonic()
                 self._on_peer_message(peer, message)
             elif isinstance(message, wire.Hello):
-                self._on_hello(address, message)
+                self._on_hello(address, message, key)
             elif isinstance(message, wire.Ping):
                 # It was talking to an earlier air. What it queued for that one is ignored.
                 self._send(address, wire.Stop(rejoin=True))
@@ -184,6 +182,7 @@ class Broker:
                 peer.is_busy = False
             case wire.Bye():
                 self._leave(peer)
+                peer.seat.keep(0)
             case wire.Hello():
                 self.rejected["malformed"] += 1
             case _ if station.agent is not peer:
@@ -225,39 +224,22 @@ class Broker:
         if not self._is_closing and peer.inputs_sent - peer.inputs_handled < MAX_BACKLOG:
             peer.seat.station.set_stalled(False)
 
-    def _on_hello(self, address: bytes, hello: wire.Hello) -> None:
+    def _on_hello(self, address: bytes, hello: wire.Hello, key: bytes | None) -> None:
         if self._is_closing:
             self._send(address, wire.Stop(rejoin=False))
             return
-        seat = self._find_seat(hello)
+        keys = self.listener.keys
+        key_id = keys.ids.get(key) if keys and key else None
+        seat = self.seating.find(hello, needs_key=keys is not None, key_id=key_id)
         if isinstance(seat, str):
             self._send(address, wire.Refused(seat))
             return
         if seat.peer is not None:
             self._send(seat.peer.address, wire.Stop(rejoin=True))
             self._leave(seat.peer)
-        peer = seat.peer = self._peers[address] = Peer(self, address, seat, hello)
+        peer = seat.peer = self._peers[address] = Peer(self, address, seat, hello, key)
+        seat.holder = hello
         self._advance(peer)
-
-    def _find_seat(self, hello: wire.Hello) -> Seat | str:
-        """The agent's seat, or the reason why it gets none."""
-        if hello.version != wire.VERSION:
-            return f"it speaks version {hello.version}, and the air {wire.VERSION}. Upgrade one."
-        if hello.node_id is None:
-            return "it named no node. Give --id."
-        seat = self.seats.get(hello.node_id)
-        if seat is None and hello.node_id not in self._world.stations:
-            ids = self._world.stations.keys()
-            return f"the scenario has no node {hello.node_id}; ids run {min(ids)} to {max(ids)}."
-        if seat is None or (seat.is_launched and hello.ticket != seat.ticket):
-            return f"the run starts node {hello.node_id} itself. List it under 'external'."
-        if hello.is_sink and hello.node_id not in self._world.population.sinks:
-            return f"node {hello.node_id} is not among the scenario's sinks. Drop --sink."
-        other = seat.peer
-        is_same_agent = other is not None and hello.ticket == other.hello.ticket != ""
-        if other is not None and not is_same_agent and self._send(other.address):
-            return f"another agent is already node {hello.node_id}. Give each its own --id."
-        return seat
 
     def _advance(self, peer: Peer) -> None:
         """Take the next step of the handshake, if its time has come."""
@@ -279,8 +261,8 @@ class Broker:
         self._clock.catch_up()
         silent_since_s = time.monotonic() - _SILENCE_S
         for peer in [each for each in self._peers.values() if not each.seat.is_launched]:
-            is_silent = peer.is_welcomed and peer.heard_s < silent_since_s
-            if is_silent or not self._send(peer.address):
+            should_speak = peer.is_welcomed and peer.seat.station.status != "paused"
+            if (should_speak and peer.heard_s < silent_since_s) or not self._send(peer.address):
                 self._leave(peer)
         self._clock.reschedule()
         self._rounds = self._loop.call_later(wire.PING_EVERY_S, self._look_for_leavers)
@@ -295,6 +277,7 @@ class Broker:
         if self._peers.get(peer.address) is peer:
             del self._peers[peer.address]
             peer.seat.peer = None
+            peer.seat.keep(LEASE_KEPT_S)
 
     def _send(self, address: bytes, *batch: wire.ToAgent) -> bool:
         """Never blocks. False if the agent has gone. An empty batch just asks that."""

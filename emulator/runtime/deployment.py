@@ -11,7 +11,7 @@ from emulator.runtime.world import World
 
 if TYPE_CHECKING:
     from emulator.runtime.broker import Broker
-    from emulator.runtime.remote import LaunchedFleet
+    from emulator.runtime.remote import ExternalFleet, LaunchedFleet
 
 
 class Deployment:
@@ -33,7 +33,12 @@ class Deployment:
         own = inside or InlineFleet(world, self._clock)
         self._fleets = [own, outside] if outside else [own]
         for node_id in sorted(world.plan.positions):
-            world.add_station(node_id, outside if outside and node_id in external else own)
+            if outside and node_id in external:
+                outside.seat(world.add_station(node_id, outside))  # its agent may be waiting
+            else:
+                world.add_station(node_id, own)
+        if outside and mode == "external" and self._options.clock == "real":
+            outside.let_grow()
 
     # ZeroMQ is imported only below, so an inline run starts without it.
 
@@ -43,12 +48,15 @@ class Deployment:
         self.broker = self.broker or Broker(self._world, self._clock)
         return self.broker
 
-    def _external_fleet(self) -> Fleet:
+    def _external_fleet(self) -> "ExternalFleet":
+        from emulator.runtime.keys import AirKeys
         from emulator.runtime.listener import ANY_LOCAL_PORT
         from emulator.runtime.remote import ExternalFleet
 
         options, broker = self._options, self._need_broker()
-        self.url = broker.listen(options.listen or ANY_LOCAL_PORT)
+        keys = None if options.keys is None else AirKeys(Path(options.keys))
+        url = options.listen or ANY_LOCAL_PORT
+        self.url = broker.listener.bind(url, keys, insecure=options.insecure)
         lockstep = options.clock == "virtual"
         return ExternalFleet(
             self._world, broker, options.start_timeout_s, lockstep, self.url, options.wait
@@ -59,7 +67,7 @@ class Deployment:
         from emulator.runtime.remote import LaunchedFleet
 
         options, broker = self._options, self._need_broker()
-        launcher = make_launcher(options.nodes, self._world.plan, broker, log_folder)
+        launcher = make_launcher(options, self._world.plan, broker, log_folder)
         lockstep = options.clock == "virtual"
         self._launched = LaunchedFleet(
             self._world, broker, options.start_timeout_s, lockstep, launcher

@@ -37,6 +37,14 @@ class Options:
                 raise InputError(f"{name} cannot be {value!r}. {suggest(value, known)}")
         if self.speed is not None and not 0 < self.speed < math.inf:
             raise InputError(f"speed must be above 0, not {self.speed:g}. 2 is twice real time.")
+        if self.keys is not None and self.insecure:
+            raise InputError("--keys and --insecure contradict each other. Give one.")
+        if self.mqtt is not None:
+            from node_agent.mqtt import Address
+
+            Address.parse(self.mqtt)
+            if self.clock != "real" or self.nodes not in LAUNCHERS:
+                raise InputError("--mqtt needs --clock real, and --nodes process or docker.")
 
 
 def default_nodes(clock: str) -> str:

@@ -4,8 +4,10 @@ import asyncio
 import time
 from collections.abc import Callable
 
-from emulator.runtime.broker import Broker, Seat
+from emulator.runtime.broker import Broker
+from emulator.runtime.growth import Growth
 from emulator.runtime.launchers.base import Launcher, LauncherDied
+from emulator.runtime.seating import Seat
 from emulator.runtime.station import Fleet, Station
 from emulator.runtime.world import World
 
@@ -68,6 +70,18 @@ class ExternalFleet(RemoteFleet):
         super().__init__(world, broker, patience_s, lockstep)
         self._url = url
         self._waits = wait or lockstep
+
+    def set_paused(self, station: Station, is_paused: bool) -> None:
+        self._broker.set_paused(self.seat(station), is_paused)
+
+    def let_grow(self) -> None:
+        growth = Growth(self._world, self)
+
+        def add_seat() -> Seat | None:
+            station = growth.add_station()
+            return self.seat(station) if station else None
+
+        self._broker.seating.add_seat = add_seat
 
     async def prepare(self, stations: list[Station]) -> None:
         if self._waits:

@@ -61,9 +61,10 @@ class AirRadio(Radio):
         self._unanswered_pings = 0
         self._ping_timer: asyncio.TimerHandle | None = None
         self._has_heard = False
+        self._is_paused = False
         self._watch: HandshakeWatch | None = None
         self._socket = self._connect(key)
-        self._reader = SocketReader(self._socket, self._on_message)
+        self._reader = SocketReader(self._socket, self._read_one)
 
     @property
     def is_in_touch(self) -> bool:
@@ -158,9 +159,9 @@ class AirRadio(Radio):
             self.flush()
         self._reader.close(_LINGER_MS if is_heard else 0)
 
-    def _on_message(self, frames: list[bytes]) -> None:
+    def _read_one(self) -> None:
         try:
-            batch = wire.decode_to_agent(frames[0])
+            batch = wire.decode_to_agent(self._socket.recv_multipart()[0])
         except wire.Malformed:
             return
         self._has_heard, self._unanswered_pings = True, 0
@@ -175,10 +176,22 @@ class AirRadio(Radio):
                 case wire.Welcome() | wire.Refused():
                     if not self._welcome.done():
                         self._welcome.set_result(message)
+                case wire.Pause(is_paused):
+                    self._is_paused = is_paused
+                    self._stand_still()
                 case wire.Stop(rejoin):
                     self._end(Ending.REJOIN if rejoin else Ending.RUN_OVER)
                 case _:
                     self._on_input(message)
+
+    def _stand_still(self) -> None:
+        """Hold up the whole loop, as SIGSTOP would. A living air is never silent for long."""
+        patience_ms = round(_UNANSWERED_PINGS * wire.PING_EVERY_S * 1000)
+        while self._is_paused and not self.ended.done():
+            if self._socket.poll(patience_ms):
+                self._read_one()
+            else:
+                self._end(Ending.REJOIN)
 
     def _on_input(self, event: m.Input) -> None:
         if self._listener is None or self.ended.done():

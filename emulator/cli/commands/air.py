@@ -1,9 +1,14 @@
+import asyncio
+import contextlib
 import math
+from collections.abc import AsyncIterator
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from emulator.cli import arguments
+from node_agent import health
 
 
 def command(
@@ -11,6 +16,17 @@ def command(
     listen: arguments.Listen = None,
     wait: Annotated[
         bool, typer.Option("--wait", help="Hold the clock until every node has joined.")
+    ] = False,
+    start_timeout: Annotated[
+        str | None,
+        typer.Option(metavar="T", help="With --wait, give up once no node has joined this long."),
+    ] = None,
+    keys: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Admit only agents with a key from `wsnemu keys`."),
+    ] = None,
+    insecure: Annotated[
+        bool, typer.Option("--insecure", help="Listen beyond this machine without keys.")
     ] = False,
     speed: arguments.Speed = None,
     seed: arguments.Seed = None,
@@ -34,6 +50,17 @@ def command(
             trace=trace,
             listen=listen,
             wait=wait,
-            start_timeout_s=math.inf,
+            start_timeout_s=arguments.seconds("--start-timeout", start_timeout) or math.inf,
+            keys=keys,
+            insecure=insecure,
         )
-    run_and_report(network, as_json=as_json)
+    run_and_report(network, as_json=as_json, companions=[_signs_of_life])
+
+
+@contextlib.asynccontextmanager
+async def _signs_of_life(network: object) -> AsyncIterator[None]:
+    reporter = asyncio.create_task(health.keep_reporting(lambda: True))
+    try:
+        yield
+    finally:
+        reporter.cancel()

@@ -18,6 +18,7 @@ import node_agent
 from emulator.runtime.broker import Broker
 from emulator.runtime.launchers.base import Exit, Launcher, LauncherDied
 from emulator.runtime.listener import ANY_LOCAL_PORT
+from emulator.runtime.options import Options
 from emulator.runtime.plan import Plan
 
 _SHOWN_BYTES = 4000
@@ -25,7 +26,10 @@ _EXIT_PATIENCE_S = 5.0
 
 
 class ProcessLauncher(Launcher):
-    def __init__(self, plan: Plan, broker: Broker, log_folder: Path | None) -> None:
+    def __init__(
+        self, options: Options, plan: Plan, broker: Broker, log_folder: Path | None
+    ) -> None:
+        self._mqtt_url = options.mqtt or ""
         self._plan = plan
         self._broker = broker
         self._scratch = Path(tempfile.mkdtemp(prefix="wsnemu-"))  # only this user may enter
@@ -39,7 +43,7 @@ class ProcessLauncher(Launcher):
     async def open(self) -> None:
         socket_path = self._scratch / "air"
         fits = len(bytes(socket_path)) < zmq.IPC_PATH_MAX_LEN
-        url = self._broker.listen(f"ipc://{socket_path}" if fits else ANY_LOCAL_PORT)
+        url = self._broker.listener.bind(f"ipc://{socket_path}" if fits else ANY_LOCAL_PORT)
         # The nodes must import the very modules that this process did.
         search_path = [*sys.path, str(Path(node_agent.__file__).parent.parent)]
         with (self._log_folder / "spawner.log").open("ab") as log:
@@ -47,6 +51,7 @@ class ProcessLauncher(Launcher):
                 [
                     *(sys.executable, "-u", "-P", "-m", "node_agent.spawner"),
                     *(url, self._plan.protocol_locator, self._log_folder, self._scratch),
+                    self._mqtt_url,
                 ],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
