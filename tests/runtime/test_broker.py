@@ -125,7 +125,6 @@ def test_the_air_never_sends_code(tmp_path):
     assert "name it with --protocol" in (tmp_path / "node1.err").read_text()
 
 
-@pytest.mark.xfail(run=False, reason="an early hello finds no seat")
 async def test_an_external_node_joins_launched_ones_and_survives_a_scripted_crash(tmp_path):
     url = f"tcp://127.0.0.1:{spare_port()}"
     with agent(tmp_path, 3, url, "--send-every", "50ms"):

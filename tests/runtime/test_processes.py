@@ -116,3 +116,17 @@ async def test_a_stalled_node_neither_blocks_the_air_nor_loses_frames_silently()
         await net.wait_for(lambda: net.result.frames["lost"].get("stalled"))
     assert any("stalled by the end (3)" in warning for warning in net.result.warnings)
     assert not is_alive(pid)
+
+
+def test_the_nodes_parent_goes_with_the_runner_even_while_an_import_hangs(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import os, sys, time\n"
+        "from node_agent import Protocol\n"
+        "class Mine(Protocol): pass\n"
+        "if 'spawner' in sys.argv[0]:\n"
+        "    print(f'booted as process {os.getpid()}')\n"
+        "    time.sleep(120)\n"
+    )
+    with running(tmp_path, line(2, protocol="mine.py:Mine")):
+        [pid] = node_pids(tmp_path / "run", count=1)
+    wait_until(lambda: not is_alive(pid))
