@@ -29,6 +29,7 @@ class Hello(NamedTuple):
     is_sink: bool | None  # None leaves it to the scenario
     sent_ns: int
     name: str = ""  # outlives the process, so that a restarted agent gets its lease back
+    via: int | None = None  # the bridge that speaks for this node, which is on a real radio
 
 
 class Ready(NamedTuple):

@@ -37,6 +37,7 @@ class Seating:
     def __init__(self, world: World, is_connected: Callable[["Peer"], bool]) -> None:
         self.seats: dict[int, Seat] = {}
         self.add_seat: Callable[[], Seat | None] = lambda: None  # None if the field cannot grow
+        self.seat_guest: Callable[[wire.Hello], Seat | str] = lambda hello: "it takes no bridge."
         self._world = world
         self._is_connected = is_connected
 
@@ -44,6 +45,10 @@ class Seating:
         """The agent's seat, or the reason why it gets none. `key_id` is whose key it holds."""
         if hello.version != wire.VERSION:
             return f"it speaks version {hello.version}, and the air {wire.VERSION}. Upgrade one."
+        if hello.via is not None:
+            if needs_key and key_id != hello.via:
+                return f"its key is not that of its bridge, node {hello.via}."
+            return self.seat_guest(hello)
         node_id = key_id if hello.node_id is None else hello.node_id
         seat = None if node_id is None else self.seats.get(node_id)
         if needs_key and not (seat and seat.is_launched):

@@ -43,13 +43,14 @@ class AirRadio(Radio):
         trust_silence: bool = False,
         name: str = "",
         key: NodeKey | None = None,
+        via: int | None = None,
     ) -> None:
         """With `trust_silence` it waits for the air for ever; its launcher will end it."""
         self.url = url
         self.clock = WallClock()
         self.lag = LagHistogram()
         self.at = wire.At(0, 1.0)
-        self._hello = wire.Hello(wire.VERSION, node_id, ticket, is_sink, 0, name)
+        self._hello = wire.Hello(wire.VERSION, node_id, ticket, is_sink, 0, name, via)
         self._trust_silence = trust_silence
         self._loop = asyncio.get_running_loop()
         self._welcome: asyncio.Future[wire.Welcome | wire.Refused] = self._loop.create_future()

@@ -2,7 +2,6 @@ import asyncio
 import contextlib
 import math
 from collections.abc import AsyncIterator
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -21,13 +20,8 @@ def command(
         str | None,
         typer.Option(metavar="T", help="With --wait, give up once no node has joined this long."),
     ] = None,
-    keys: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Admit only agents with a key from `wsnemu keys`."),
-    ] = None,
-    insecure: Annotated[
-        bool, typer.Option("--insecure", help="Listen beyond this machine without keys.")
-    ] = False,
+    keys: arguments.Keys = None,
+    insecure: arguments.Insecure = False,
     speed: arguments.Speed = None,
     seed: arguments.Seed = None,
     set_: arguments.Set = None,

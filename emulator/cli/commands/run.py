@@ -13,7 +13,7 @@ def command(
     nodes: Annotated[
         str | None,
         typer.Option(
-            metavar="process|inline",
+            metavar="process|inline|docker",
             help="Where nodes run. Default: process, or inline on the virtual clock.",
         ),
     ] = None,
@@ -23,6 +23,12 @@ def command(
     out: arguments.Out = None,
     trace: arguments.Trace = "frames",
     listen: arguments.Listen = None,
+    keys: arguments.Keys = None,
+    insecure: arguments.Insecure = False,
+    mqtt: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="Sinks publish to mqtt[s]://HOST[:PORT][/PREFIX]."),
+    ] = None,
     as_json: arguments.Json = False,
 ) -> None:
     """Run a scenario, and write its results to a folder."""
@@ -40,5 +46,8 @@ def command(
             out=out,
             trace=trace,
             listen=listen,
+            keys=keys,
+            insecure=insecure,
+            mqtt=mqtt,
         )
     run_and_report(network, as_json=as_json)
