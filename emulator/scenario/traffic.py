@@ -11,6 +11,7 @@ from node_agent.errors import InputError, SettingError, suggest
 from node_agent.protocol import ANY_SINK, BROADCAST, Pattern, Protocol, RadioInfo
 from node_agent.streams import stream
 from node_agent.traffic import MODELS
+from node_agent.traffic.reporting import Feedback
 
 
 def assign_flows(
@@ -27,8 +28,15 @@ def assign_flows(
             senders = _senders(line, flow, population, seed)
             check_carried(protocol, radio, senders, flow.dests, flow.size_bytes, population.sinks)
         for sender in senders:
-            flows.setdefault(sender, []).append(flow)
+            flows.setdefault(sender, []).append(_with_hops(flow, sender, population))
     return flows
+
+
+def _with_hops(flow: Flow, sender: int, population: Population) -> Flow:
+    """The count comes from the field, so that every protocol meets the same traffic."""
+    if flow.params.get("hops") != 0:
+        return flow
+    return flow._replace(params=flow.params | {"hops": population.levels().get(sender, 1)})
 
 
 def _flow(number: int, line: TrafficSettings, population: Population, radio: RadioInfo) -> Flow:
@@ -41,6 +49,10 @@ def _flow(number: int, line: TrafficSettings, population: Population, radio: Rad
             raise SettingError((key,), f"unknown key. {suggest(key, known)}")
     if line.stop <= line.start:
         raise SettingError(("stop",), "this must be later than 'start'.")
+    if issubclass(model, Feedback) and line.to != "random":
+        raise SettingError(
+            ("model",), f"{line.model} picks each destination itself. Write 'to: random' beside it."
+        )
     with under("to"):
         dests = destinations(line.to, population)
     values = params.resolve(model, extra, radio)

@@ -4,11 +4,16 @@ from node_agent import params
 from node_agent.config import Flow
 from node_agent.protocol import Node
 from node_agent.streams import stream
+from node_agent.traffic.reporting import AnyReporter, LeastRecent, MostRecent, Probabilistic
 from node_agent.traffic.source import Originator, Periodic, Poisson, Source
 
 MODELS: dict[str, type[Source]] = {
     "periodic": Periodic,
     "poisson": Poisson,
+    "probabilistic": Probabilistic,
+    "lrr": LeastRecent,
+    "mrr": MostRecent,
+    "rnd": AnyReporter,
 }
 
 __all__ = ["MODELS", "Source", "start"]
