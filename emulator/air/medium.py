@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from emulator.air.energy import EnergyMeter
-from emulator.air.propagation import Propagation
-from emulator.air.queue import EventQueue
-from emulator.air.reception import COLLISIONS
+from emulator.air.propagation import Coverage, Propagation
+from emulator.air.queue import NEVER_NS, EventQueue
+from emulator.air.reception import Overlap, Reception
+from emulator.air.sinr import Sinr
 from emulator.air.transceiver import Transceiver
 from emulator.air.transmission import Reach, Transmission
 from node_agent.mac import MacFrame
@@ -17,6 +18,8 @@ from node_agent.streams import stream
 # gives the frames that a receiver gets in place of the one that was sent.
 Filter = Callable[[Transmission, int], str | None]
 Tamperer = Callable[[MacFrame, int], Iterable[MacFrame]]
+
+COLLISIONS: dict[str, type[Reception]] = {"none": Reception, "overlap": Overlap, "sinr": Sinr}
 
 _CHANNEL_LOSS = ("loss", None)
 _POWERS_REMEMBERED = 8
@@ -33,14 +36,16 @@ class Medium:
         self.queue = queue
         self.propagation = propagation
         self.preset = propagation.preset
-        self.reception = COLLISIONS[propagation.settings.collisions](queue, self.preset)
+        self._rng = stream(seed, "channel")
+        self.reception = COLLISIONS[propagation.settings.collisions](queue, propagation, self._rng)
         self.radios: dict[int, Transceiver] = {}
         self.filters: list[Filter] = []
         self.tamperers: list[Tamperer] = []
         self.cuts: list[Callable[[int, int], bool]] = []  # links that a filter blocks entirely
         self.revision = 0  # goes up whenever a path may have come or gone
         self._on_frame_end = on_frame_end
-        self._random = stream(seed, "channel").random
+        self._random = self._rng.random
+        self._follow_changes()
 
     def attach(self, node_id: int, battery_j: float | None) -> Transceiver:
         """Give a node that has a position its radio. It is deaf until told otherwise."""
@@ -49,8 +54,16 @@ class Medium:
 
     def place(self, node_id: int, position: Position | None) -> None:
         """Add, move or (with None) remove a node. Frames already on air keep their reach."""
+        self._forget_reaches(self.propagation.place(node_id, position))
+
+    def _follow_changes(self, _: None = None) -> None:
+        self._forget_reaches(self.propagation.advance(self.queue.now_ns))
+        if self.propagation.next_change_ns < NEVER_NS:
+            self.queue.call_at(self.propagation.next_change_ns, self._follow_changes)
+
+    def _forget_reaches(self, senders: Iterable[int]) -> None:
         self.revision += 1
-        for each in self.propagation.place(node_id, position):
+        for each in senders:
             if each in self.radios:
                 self.radios[each].reaches.clear()
 
@@ -62,6 +75,8 @@ class Medium:
         else:
             airtime_ns = preset.data_airtime_ns(len(frame.payload))
         reach = sender.reaches.get(power_dbm) or self._look_up_reach(sender, power_dbm)
+        if self.propagation.is_physical:
+            reach = self._for_frame(reach, airtime_ns)
         sent = Transmission(sender, frame, now_ns, now_ns + airtime_ns, power_dbm, reach, {}, {})
         self.reception.begin(sent)
         power_w = preset.voltage_v * preset.tx_current_at(power_dbm)
@@ -69,16 +84,27 @@ class Medium:
         self.queue.call_later(airtime_ns, self._end, sent)
 
     def _look_up_reach(self, sender: Transceiver, power_dbm: float) -> Reach:
+        if len(sender.reaches) >= _POWERS_REMEMBERED:
+            sender.reaches.clear()
         coverage = self.propagation.coverage(sender.id, power_dbm)
+        reach = sender.reaches[power_dbm] = self._reach_of(coverage)
+        return reach
+
+    def _for_frame(self, usual: Reach, airtime_ns: int) -> Reach:
+        bits = airtime_ns * self.preset.bit_rate_bps / 1e9
+        coverage = self.propagation.for_frame(usual.coverage, bits, self._rng)
+        if not self.propagation.fades:
+            return Reach(coverage, usual.receivers, usual.disturbed, usual.signals_mw)
+        return self._reach_of(coverage)
+
+    def _reach_of(self, coverage: Coverage) -> Reach:
         receivers = disturbed = [self.radios[each] for each in coverage.ids]
         if coverage.disturbed_only:
             disturbed = receivers + [self.radios[each] for each in coverage.disturbed_only]
-        if len(sender.reaches) >= _POWERS_REMEMBERED:
-            sender.reaches.clear()
-        reach = sender.reaches[power_dbm] = Reach(coverage, receivers, disturbed)
-        return reach
+        return Reach(coverage, receivers, disturbed, {})
 
     def _end(self, sent: Transmission) -> None:
+        self.reception.end(sent)
         heard = self._decide_outcomes(sent)
         self._on_frame_end(sent)
         frame = sent.frame
@@ -93,7 +119,7 @@ class Medium:
                 radio.on_received(frame, rssi_dbm)
 
     def _decide_outcomes(self, sent: Transmission) -> list[tuple[Transceiver, float]]:
-        coverage, receivers, _ = sent.reach
+        coverage, receivers, _, _ = sent.reach
         start_ns, damage, losses, filters = sent.start_ns, sent.damage, sent.losses, self.filters
         heard = []
         for radio, rssi_dbm, delivery in zip(receivers, coverage.rssi_dbm, coverage.delivery):  # noqa: B905

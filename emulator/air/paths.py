@@ -1,13 +1,16 @@
 """Whether any route exists right now, so that a hopeless packet is not held against a protocol."""
 
+import math
 from collections.abc import Collection
+from heapq import heappop, heappush
 
 from emulator.air.graph import hops_from, hops_to
 from emulator.air.medium import Medium
 
 
 class Paths:
-    def __init__(self, medium: Medium) -> None:
+    def __init__(self, medium: Medium, *, nodes_move: bool = False) -> None:
+        self._nodes_move = nodes_move
         self._medium = medium
         self._revision = -1
         self._reachable: dict[int, Collection[int]] = {}
@@ -26,6 +29,28 @@ class Paths:
             for node_id in hops_to([origin], reached, links.__getitem__):
                 self._reachable[node_id] = reached
         return self._reachable[origin]
+
+    def connects(self, origin: int, targets: Collection[int]) -> bool:
+        """Whether `origin` can reach any of the targets."""
+        if not (self._nodes_move and self._medium.radios[origin].is_listening):
+            reached = self.reachable_from(origin)
+            return any(each in reached for each in targets)
+        # No answer outlasts the next step, so head for a target rather than map the whole field.
+        positions = self._medium.propagation.space.positions
+        places = [positions[each] for each in targets if each in positions]
+        if not places:
+            return False
+        goal = min(places, key=lambda place: math.dist(place, positions[origin]))
+        seen, frontier = {origin}, [(0.0, origin)]
+        while frontier:
+            _, node_id = heappop(frontier)
+            if node_id in targets:
+                return True
+            for each in self._links(node_id):
+                if each not in seen:
+                    seen.add(each)
+                    heappush(frontier, (math.dist(positions[each], goal), each))
+        return False
 
     def _links(self, sender: int) -> list[int]:
         radios = self._medium.radios

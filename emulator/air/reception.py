@@ -1,23 +1,29 @@
-"""What frames that share the air do to each other. Each model is registered in COLLISIONS."""
+"""What frames that share the air do to each other. The medium lists the models."""
 
+from random import Random
+from typing import Any
+
+from emulator.air.propagation import Propagation
 from emulator.air.queue import EventQueue
 from emulator.air.transceiver import Transceiver
 from emulator.air.transmission import Transmission
-from node_agent.presets import Preset
 from node_agent.units import to_ns
 
-_HALF_DUPLEX = ("half_duplex", None)
+HALF_DUPLEX = ("half_duplex", None)
 
 
 class Reception:
     """Frames never meet: none is lost to another, and the channel always seems clear."""
 
-    def __init__(self, queue: EventQueue, preset: Preset) -> None:
+    def __init__(self, queue: EventQueue, propagation: Propagation[Any], rng: Random) -> None:
         self._queue = queue
-        self._cca_ns = to_ns(preset.cca_s)
+        self._cca_ns = to_ns(propagation.preset.cca_s)
 
     def begin(self, new: Transmission) -> None:
         """A frame goes on air. Record in `damage` what it does, and what is done to it."""
+
+    def end(self, sent: Transmission) -> None:
+        """A frame leaves the air. This is the last chance to record its damage."""
 
     def channel_clear(self, radio: Transceiver) -> bool:
         return True
@@ -34,19 +40,16 @@ class Overlap(Reception):
         sender, now_ns, end_ns, damage = new.sender, new.start_ns, new.end_ns, new.damage
         sender.sending_until_ns = max(sender.sending_until_ns, end_ns)
         if sender.signal_until_ns > now_ns and sender.last_signal:
-            sender.last_signal.damage.setdefault(sender.id, _HALF_DUPLEX)
+            sender.last_signal.damage.setdefault(sender.id, HALF_DUPLEX)
         for radio in new.reach.disturbed:
             if radio.signal_until_ns > now_ns and (other := radio.last_signal):
                 damage[radio.id] = ("collision", other.sender.id)
                 other.damage.setdefault(radio.id, ("collision", sender.id))
             if radio.sending_until_ns > now_ns:
-                damage[radio.id] = _HALF_DUPLEX
+                damage[radio.id] = HALF_DUPLEX
             if end_ns > radio.signal_until_ns:
                 radio.signal_until_ns = end_ns
                 radio.last_signal = new
 
     def channel_clear(self, radio: Transceiver) -> bool:
         return radio.signal_until_ns <= self._queue.now_ns - self._cca_ns
-
-
-COLLISIONS: dict[str, type[Reception]] = {"none": Reception, "overlap": Overlap}

@@ -27,10 +27,12 @@ class Transceiver:
         "reaches",
         "sending_until_ns",
         "signal_until_ns",
+        "signals",
     )
 
     on_received: Callable[[MacFrame, float | None], None]
     on_transmitted: Callable[[MacFrame], None]
+    signals: list[Transmission]  # kept by the SINR model, from the first that reaches it
 
     def __init__(self, node_id: int, medium: "Medium", meter: EnergyMeter) -> None:
         self.id = node_id

@@ -18,6 +18,7 @@ class Reach(NamedTuple):
     coverage: Coverage
     receivers: list["Transceiver"]
     disturbed: list["Transceiver"]  # the receivers, and those only near enough to be disturbed
+    signals_mw: dict[int, float]  # by node, filled in when first needed
 
 
 @dataclass(slots=True, eq=False)
@@ -30,3 +31,11 @@ class Transmission:
     reach: Reach
     damage: dict[int, Loss]  # by node, filled in by the reception model while it is on air
     losses: dict[int, Loss]  # final, by receiver; every other receiver got the frame
+
+    def signal_mw(self, node_id: int) -> float:
+        coverage, _, _, signals_mw = self.reach
+        if not signals_mw:
+            ids, rssi_dbm, _, disturbed_only, disturbed_dbm = coverage
+            for each, dbm in zip(ids + disturbed_only, rssi_dbm + disturbed_dbm, strict=True):
+                signals_mw[each] = 10 ** (dbm / 10)
+        return signals_mw[node_id]

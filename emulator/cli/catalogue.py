@@ -3,8 +3,8 @@
 import inspect
 from collections.abc import Mapping
 
+from emulator.air.medium import COLLISIONS
 from emulator.air.propagation import MODELS as AIR_MODELS
-from emulator.air.reception import COLLISIONS
 from emulator.chaos.faults import KINDS
 from emulator.scenario.generators import GENERATORS
 from emulator.scenario.source import bundled_scenarios

@@ -14,7 +14,7 @@ _SCENARIO_KEY = re.compile(r"""(^|[{,])\s*["']?(topology|protocol)["']?\s*:""", 
 
 def check(name: str, overrides: Mapping[str, object]) -> dict[str, Any]:
     plan = Plan(_load(name, overrides))
-    nodes, neighbours = plan.positions, plan.propagation.neighbours
+    nodes, neighbours = plan.positions, plan.propagation.lifetime_neighbours
     links = sum(len(neighbours(node_id)) for node_id in nodes)
     return {
         "nodes": len(nodes),
@@ -24,7 +24,7 @@ def check(name: str, overrides: Mapping[str, object]) -> dict[str, Any]:
         "sinks": plan.sinks,
         "deepest_level": max(plan.levels.values(), default=0),
         "air": plan.propagation.settings.dump(),
-        "notes": plan.layout.notes,
+        "notes": plan.layout.notes + plan.propagation.notes,
         "warnings": plan.warnings(),
     }
 

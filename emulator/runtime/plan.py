@@ -5,16 +5,18 @@ from functools import cached_property, partial
 from typing import Any
 
 from emulator.air.graph import hops_to
+from emulator.air.medium import COLLISIONS
 from emulator.air.propagation import build_propagation
-from emulator.air.reception import COLLISIONS
 from emulator.chaos.expectations import parse_expectations
+from emulator.chaos.faults.nodes import Move
 from emulator.chaos.schedule import parse_entries
+from emulator.scenario.movement import build_tracks
 from emulator.scenario.radio import MacSettings, RadioSettings, build_radio
 from emulator.scenario.schema import Settings
 from emulator.scenario.section import under
 from emulator.scenario.selection import Population
 from emulator.scenario.source import Source
-from emulator.scenario.topology import build_layout
+from emulator.scenario.topology import add_links, build_layout
 from emulator.scenario.traffic import assign_flows
 from node_agent import params
 from node_agent.config import NodeConfig
@@ -32,6 +34,10 @@ class Plan:
             self.seed = self.settings.seed
             self._build_field()
             self._choose_nodes()
+            with under("radio"):
+                self._tune()
+            with under("movement"):
+                self._plan_movement()
             with under("protocol"):
                 self._load_protocol()
             self.flows = assign_flows(
@@ -57,6 +63,9 @@ class Plan:
             has_link_ack=self.mac_class.has_link_ack,
         )
         with under("air"):
+            if settings.air.get("file") is not None:
+                with under("file"):
+                    add_links(self.layout, str(settings.air["file"]), self.source)
             self.propagation = build_propagation(settings.air, self.layout, self.preset, self.seed)
             if (name := self.propagation.settings.collisions) not in COLLISIONS:
                 hint = suggest(name, COLLISIONS)
@@ -66,11 +75,38 @@ class Plan:
     def _choose_nodes(self) -> None:
         settings = self.settings
         with under("sinks"):
-            wanted = min(self.positions) if settings.sinks is None else settings.sinks
+            wanted = self._default_sink() if settings.sinks is None else settings.sinks
             self.sinks = Population(self.positions).select(wanted, stream(self.seed, "sinks"))
         self.population = Population(self.positions, frozenset(self.sinks), lambda: self.levels)
         with under("external"):
             self.external = self.population.select(settings.external, stream(self.seed, "external"))
+
+    def _default_sink(self) -> int:
+        """The lowest id, but not a node that only listened while links were measured."""
+        if self.layout.has_positions:
+            return min(self.positions)
+        senders = filter(self.propagation.lifetime_neighbours, self.positions)
+        return min(senders, default=min(self.positions))
+
+    def _tune(self) -> None:
+        radio = self._radio_settings
+        others: dict[int, int] = {}
+        for index, group in enumerate(radio.channels or []):
+            with under("channels", index, "nodes"):
+                ids = self.population.select(group.nodes, stream(self.seed, "channels", index))
+            others |= dict.fromkeys(ids, group.channel)
+        if others or radio.channel is not None:
+            self.propagation.tune(radio.channel, others)
+            self.__dict__.pop("levels", None)
+
+    def _plan_movement(self) -> None:
+        self.tracks = build_tracks(
+            self.settings.movement, self.layout, self.population, self.source, self.seed
+        )
+        for node_id, track in self.tracks.items():
+            if (start := track.start()) != self.positions[node_id]:
+                self.propagation.place(node_id, start)
+                self.__dict__.pop("levels", None)
 
     def _load_protocol(self) -> None:
         name = self.settings.protocol.name
@@ -88,6 +124,11 @@ class Plan:
         except ValueError as error:
             raise InputError(str(error)) from None
         title = self.protocol_class.__name__
+        if self.protocol.geographic and not self.layout.has_positions:
+            raise InputError(
+                f"{title} needs positions, but the topology's file has only links. Take the "
+                "topology from a file of positions, and name the links in air.file."
+            )
         if max(self.positions) > self.protocol.max_node_id:
             raise InputError(
                 f"{title}'s frames hold node ids up to its max_node_id, "
@@ -102,17 +143,26 @@ class Plan:
     @cached_property
     def levels(self) -> dict[int, int]:
         """Hops to the nearest sink at the start, for the nodes that have a path to one."""
-        return hops_to(self.sinks, self.positions, self.propagation.neighbours)
+        return hops_to(self.sinks, self.positions, self.propagation.lifetime_neighbours)
 
     def warnings(self) -> list[str]:
+        warnings = self._stranded()
+        moves = self.tracks or any(isinstance(entry.fault, Move) for entry in self.faults)
+        if moves and self.propagation.settings.model == "links":
+            warnings.append("Nodes move, but a table decides the links, so no link will change.")
+        return warnings
+
+    def _stranded(self) -> list[str]:
         stranded = sorted(self.positions.keys() - self.levels.keys()) if self.sinks else []
         if not stranded:
             return []
         ids = ", ".join(map(str, stranded[:8])) + (", ..." if len(stranded) > 8 else "")
-        return [
-            f"{len(stranded)} of {len(self.positions)} nodes cannot reach a sink ({ids}). "
-            "Raise air.range, move the nodes closer, or add a sink."
-        ]
+        when = " at the start" if self.tracks else ""
+        mend = "Raise air.range, move the nodes closer, or add a sink."
+        if self.propagation.settings.model == "links":
+            mend = "The table of links gives them no path to one."
+        count = f"{len(stranded)} of {len(self.positions)}"
+        return [f"{count} nodes cannot reach a sink{when} ({ids}). {mend}"]
 
     def node_config(self, node_id: int, boot: int, storage: dict[str, Storable]) -> NodeConfig:
         flows = tuple(self.flows.get(node_id, ()))

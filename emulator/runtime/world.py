@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from emulator.air.medium import Medium
+from emulator.air.motion import Mover
 from emulator.air.paths import Paths
 from emulator.air.queue import EventQueue
 from emulator.results.ledger import PacketRecord
@@ -23,7 +24,7 @@ class World:
         self.queue = EventQueue()
         self.recorder = Recorder(self.queue, plan.population.sinks)
         self.medium = Medium(self.queue, plan.propagation, plan.seed, self.recorder.frame_ended)
-        self.paths = Paths(self.medium)
+        self.paths = Paths(self.medium, nodes_move=bool(plan.tracks))
         self.mac_rng = stream(plan.seed, "mac")
         self.stations: dict[int, Station] = {}
         self.population = replace(
@@ -31,6 +32,8 @@ class World:
         )
         self.on_originated: dict[int, Callable[[PacketRecord], None]] = {}  # by token
         self.error: str | None = None
+        for node_id, track in plan.tracks.items():
+            Mover(node_id, track, self.queue, plan.positions, self.move)
 
     def add_station(self, node_id: int, fleet: Fleet) -> Station:
         """For a node that is not in the scenario, `medium.place` it first."""
@@ -56,12 +59,12 @@ class World:
         return self.recorder.snapshot(self.medium.radios)
 
     def originated(self, origin: int, report: m.Originated) -> None:
-        reached = self.paths.reachable_from(origin)
         if report.dest == BROADCAST:
+            reached = self.paths.reachable_from(origin)
             expected, reachable = len(self.plan.positions) - 1, len(reached) - 1
         else:
             targets = self.plan.sinks if report.dest == ANY_SINK else [report.dest]
-            expected, reachable = 1, int(any(each in reached for each in targets))
+            expected, reachable = 1, int(self.paths.connects(origin, targets))
         packet = PacketRecord(
             origin, report.seq, report.dest, report.payload, self.queue.now_ns, expected, reachable
         )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import product
 from random import Random
 from typing import Annotated, Self
 
@@ -10,14 +11,14 @@ from pydantic import Field, model_validator
 from emulator.scenario.section import Count, Metres, PositiveMetres, Section
 from node_agent.errors import InputError
 
-XY = tuple[float, float]
+Place = tuple[float, ...]  # x, y and perhaps z
 
 
 class Generator(Section):
     def size(self) -> int:
         raise NotImplementedError
 
-    def places(self, rng: Random) -> Iterator[XY]:
+    def places(self, rng: Random) -> Iterator[Place]:
         raise NotImplementedError
 
 
@@ -33,36 +34,35 @@ class Line(_Counted):
 
     spacing: PositiveMetres = 20.0
 
-    def places(self, rng: Random) -> Iterator[XY]:
+    def places(self, rng: Random) -> Iterator[Place]:
         return ((index * self.spacing, 0.0) for index in range(self.nodes))
 
 
 class Grid(Generator):
-    """Row by row. `jitter` moves each node by up to that much along each axis."""
+    """Row by row, then layer by layer. `jitter` moves each node by up to that much in x and y."""
 
     rows: Count
     cols: Count
+    layers: Count = 1
     spacing: PositiveMetres = 20.0
     jitter: Metres = 0.0
 
     def size(self) -> int:
-        return self.rows * self.cols
+        return self.rows * self.cols * self.layers
 
-    def places(self, rng: Random) -> Iterator[XY]:
-        for row in range(self.rows):
-            for col in range(self.cols):
-                dx, dy = (rng.uniform(-self.jitter, self.jitter) for _ in range(2))
-                yield col * self.spacing + dx, row * self.spacing + dy
+    def places(self, rng: Random) -> Iterator[Place]:
+        for layer, row, col in product(range(self.layers), range(self.rows), range(self.cols)):
+            dx, dy = (rng.uniform(-self.jitter, self.jitter) for _ in range(2))
+            yield col * self.spacing + dx, row * self.spacing + dy, layer * self.spacing
 
 
 class Uniform(_Counted):
-    """Uniformly at random in a rectangle."""
+    """Uniformly at random in a rectangle or a box."""
 
-    area: Annotated[list[Metres], Field(min_length=2, max_length=2)]
+    area: Annotated[list[Metres], Field(min_length=2, max_length=3)]
 
-    def places(self, rng: Random) -> Iterator[XY]:
-        width_m, height_m = self.area
-        return ((rng.uniform(0, width_m), rng.uniform(0, height_m)) for _ in range(self.nodes))
+    def places(self, rng: Random) -> Iterator[Place]:
+        return (tuple([rng.uniform(0, side_m) for side_m in self.area]) for _ in range(self.nodes))
 
 
 class Ring(_Counted):
@@ -81,7 +81,7 @@ class Ring(_Counted):
             raise InputError(f"{self.nodes} nodes do not divide evenly among {self.rings} rings.")
         return self
 
-    def places(self, rng: Random) -> Iterator[XY]:
+    def places(self, rng: Random) -> Iterator[Place]:
         per_ring = self.nodes // self.rings
         chord_per_radius = 2 * math.sin(math.pi / max(per_ring, 2))
         inner_m = self.radius or (self.spacing or 20.0) / chord_per_radius
@@ -97,7 +97,7 @@ class Gaussian(_Counted):
 
     sigma: PositiveMetres = 50.0
 
-    def places(self, rng: Random) -> Iterator[XY]:
+    def places(self, rng: Random) -> Iterator[Place]:
         return ((rng.gauss(0, self.sigma), rng.gauss(0, self.sigma)) for _ in range(self.nodes))
 
 
@@ -112,7 +112,7 @@ class Boxes(Generator):
     def size(self) -> int:
         return self.rows * self.cols * self.per_box
 
-    def places(self, rng: Random) -> Iterator[XY]:
+    def places(self, rng: Random) -> Iterator[Place]:
         for row in range(self.rows):
             for col in range(self.cols):
                 for _ in range(self.per_box):

@@ -1,7 +1,9 @@
 """Where the nodes are, whether generated, listed or read from a file."""
 
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
+from emulator.scenario.links import LinkTable
 from node_agent.errors import InputError
 from node_agent.protocol import ANY_SINK, BROADCAST, Position
 
@@ -9,11 +11,20 @@ MAX_NODES = 1_000_000
 MAX_NODE_ID = 0xFFFF_FFFF
 
 
+class Waypoint(NamedTuple):
+    at_s: float
+    position: Position
+
+
 @dataclass
 class Layout:
     positions: dict[int, Position]
     labels: dict[int, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # what a reader understood, and left out
+    has_positions: bool = True  # if not, the positions are made up, for drawing only
+    air: dict[str, Any] = field(default_factory=dict)  # the settings that a file states
+    links: LinkTable | None = None
+    tracks: dict[int, list[Waypoint]] = field(default_factory=dict)
 
 
 def check_node_id(node_id: int) -> int:

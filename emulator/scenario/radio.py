@@ -5,14 +5,30 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from emulator.scenario.section import Bytes, Count, Dbm, Seconds, Section, Whole, quantity, under
+from emulator.scenario.chips import CHIPS, Chip
+from emulator.scenario.section import (
+    Bytes,
+    Count,
+    Dbm,
+    Decibels,
+    Seconds,
+    Section,
+    Whole,
+    quantity,
+    under,
+)
+from emulator.scenario.selection import Selection
 from node_agent import units
 from node_agent.errors import SettingError, suggest
 from node_agent.mac import MACS, Mac
-from node_agent.presets import PRESETS, Preset
 
 _Amperes = Annotated[float, quantity(units.CURRENT), Field(ge=0, le=10)]
 _Exponent = Annotated[Whole, Field(le=20)]
+
+
+class ChannelGroup(Section):
+    channel: Whole
+    nodes: Selection
 
 
 class RadioSettings(Section):
@@ -24,6 +40,12 @@ class RadioSettings(Section):
     turnaround: Seconds | None = None
     tx_power: Dbm | None = None
     sensitivity: Dbm | None = None
+    noise_floor: Dbm | None = None
+    cca_threshold: Dbm | None = None
+    capture: Annotated[Decibels, Field(gt=0, le=100)] | None = None
+    frequency: Annotated[float, quantity(units.FREQUENCY), Field(ge=1e6, le=1e11)] | None = None
+    channel: Whole | None = None
+    channels: list[ChannelGroup] | None = None  # the nodes that are on another
     voltage: Annotated[float, quantity(units.VOLTAGE), Field(gt=0)] | None = None
     tx_current: _Amperes | None = None
     rx_current: _Amperes | None = None
@@ -53,6 +75,10 @@ _FIELD_NAMES = {
     "turnaround": "turnaround_s",
     "tx_power": "tx_power_dbm",
     "sensitivity": "sensitivity_dbm",
+    "noise_floor": "noise_floor_dbm",
+    "cca_threshold": "cca_threshold_dbm",
+    "capture": "capture_db",
+    "frequency": "frequency_hz",
     "voltage": "voltage_v",
     "rx_current": "rx_current_a",
     "sleep_current": "sleep_current_a",
@@ -67,7 +93,7 @@ def _fields(values: dict[str, Any]) -> dict[str, Any]:
     return {_FIELD_NAMES.get(key, key): value for key, value in values.items()}
 
 
-def build_radio(radio: RadioSettings, mac: MacSettings) -> tuple[Preset, type[Mac]]:
+def build_radio(radio: RadioSettings, mac: MacSettings) -> tuple[Chip, type[Mac]]:
     with under("radio"):
         preset = _apply_radio(radio)
     if mac.name not in MACS:
@@ -77,18 +103,18 @@ def build_radio(radio: RadioSettings, mac: MacSettings) -> tuple[Preset, type[Ma
     return replace(preset, **_fields(overrides)), MACS[mac.name]
 
 
-def _apply_radio(radio: RadioSettings) -> Preset:
-    given = radio.dump()
+def _apply_radio(radio: RadioSettings) -> Chip:
+    given = {key: value for key, value in radio.dump().items() if not key.startswith("channel")}
     name = given.pop("preset")
-    if name not in PRESETS:
-        raise SettingError(("preset",), f"there is no preset {name!r}. {suggest(name, PRESETS)}")
-    preset = PRESETS[name]
+    if name not in CHIPS:
+        raise SettingError(("preset",), f"there is no preset {name!r}. {suggest(name, CHIPS)}")
+    preset = CHIPS[name]
     for key in _LORA_KEYS if preset.lora is None else ("bit_rate", "preamble"):
         if key in given:
             raise SettingError((key,), f"this does not apply to the preset {name!r}. Remove it.")
     if preset.lora is not None:
         lora = {key: given.pop(key) for key in _LORA_KEYS if key in given}
-        preset = preset.with_lora(replace(preset.lora, **_fields(lora)))
+        preset = replace(preset, **vars(preset.with_lora(replace(preset.lora, **_fields(lora)))))
     if radio.tx_power is not None and preset.clamp_power(radio.tx_power) != radio.tx_power:
         low, high = preset.tx_current_a[0][0], preset.tx_current_a[-1][0]
         raise SettingError(("tx_power",), f"the preset {name!r} sends at {low:g} to {high:g} dBm.")

@@ -62,6 +62,7 @@ class Settings(Section):
     seed: Whole = 1
     duration: Annotated[SecondsOrForever, Field(gt=0)] = 60.0
     topology: dict[str, Any]
+    movement: Any = None
     sinks: Selection | None = None
     external: Selection = Field(default_factory=list)
     radio: Annotated[dict[str, Any], _short_for("preset")] = Field(default_factory=dict)

@@ -1,5 +1,6 @@
 """The `topology` section: a generator, a list of nodes, or a file."""
 
+from itertools import count
 from typing import Any
 
 from emulator.scenario.files import read_layout
@@ -37,7 +38,28 @@ def build_layout(section: dict[str, Any], source: Source, seed: int) -> Layout:
         if generator.size() > MAX_NODES:
             raise InputError(f"{generator.size():,} nodes exceed the limit of {MAX_NODES:,}.")
         places = generator.places(stream(seed, "placement"))
-        return Layout({nth_id(index): (x, y, 0.0) for index, (x, y) in enumerate(places)})
+        return Layout(
+            {nth_id(index): (x, y, z[0] if z else 0.0) for index, (x, y, *z) in enumerate(places)}
+        )
+
+
+def add_links(layout: Layout, name: str, source: Source) -> None:
+    """Give the layout the links in the file that `air.file` names."""
+    found = read_layout(source.input_file(("air", "file"), name), wants_links=True)
+    if found.links is None:
+        raise InputError(f"{name} holds no links. Write 'sender receiver probability' rows.")
+    layout.links = found.links.renumbered(_same_nodes(found, layout))
+    layout.notes += found.notes
+
+
+def _same_nodes(found: Layout, layout: Layout) -> dict[int, int]:
+    """Where a file names its nodes, the ids that the topology has for those names."""
+    ids = {label.casefold(): node_id for node_id, label in layout.labels.items()}
+    spare = count(max(layout.positions) + 1)
+    return {
+        node_id: ids[label.casefold()] if label.casefold() in ids else next(spare)
+        for node_id, label in found.labels.items()
+    }
 
 
 def _listed(entries: object) -> Layout:

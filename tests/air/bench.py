@@ -14,11 +14,13 @@ from node_agent.streams import stream
 
 class Bench:
     def __init__(self, places, mac="aloha", radio="ieee802154", **air):
-        """Node ids count from 1. A place is x, or (x, y). The range is 10 m."""
+        """Node ids count from 1. A place is x, (x, y) or (x, y, z). A disk's range is 10 m."""
         points = [place if isinstance(place, tuple) else (place, 0) for place in places]
-        nodes = [{"id": i, "x": x, "y": y} for i, (x, y) in enumerate(points, start=1)]
+        nodes = [{"id": i, **dict(zip("xyz", at, strict=False))} for i, at in enumerate(points, 1)]
         scenario = {"topology": {"nodes": nodes}, "protocol": "flood", "mac": mac, "radio": radio}
-        plan = Plan(load_source(scenario | {"air": {"range": 10} | air}))
+        is_disk = air.keys().isdisjoint({"model", "table", "file"})
+        plan = Plan(load_source(scenario | {"air": {"range": 10} | air if is_disk else air}))
+        self.propagation = plan.propagation
         self.queue = EventQueue()
         self.sent = []
         self.heard = defaultdict(list)
@@ -47,6 +49,12 @@ class Bench:
         self.queue.run_until(10**15)
         return self
 
+    def share_heard(self, receiver, frames=2000, every_us=100_000, **options):
+        """The share of node 1's frames that arrive."""
+        for index in range(frames):
+            self.send(1, index * every_us, **options)
+        return len(self.run().heard[receiver]) / frames
+
     def outcomes(self, receiver):
         """What became of each frame that reached this node, in the order that they started."""
         return [
@@ -54,3 +62,7 @@ class Bench:
             for sent in sorted(self.sent, key=lambda sent: sent.start_ns)
             if receiver in sent.reach.coverage.ids
         ]
+
+
+def plan_of(**scenario):
+    return Plan(load_source({"protocol": "flood"} | scenario))

@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 
 from emulator.scenario.layout import Layout, check_node_id
+from emulator.scenario.links import LinkTable, Sample
 from emulator.scenario.text import read_text
 from node_agent.errors import InputError
 from node_agent.protocol import Position
@@ -11,8 +12,10 @@ from node_agent.protocol import Position
 MAX_FILE_BYTES = 256 * 2**20
 
 
-def read_layout(path: Path) -> Layout:
+def read_layout(path: Path, *, wants_links: bool = False) -> Layout:
     """Read `id x y` rows. Blank lines and `#` comments are skipped."""
+    if wants_links:
+        return _read_links(path)
     positions: dict[int, Position] = {}
     for number, line in enumerate(read_text(path, MAX_FILE_BYTES).split("\n"), start=1):
         if fields := line.partition("#")[0].split():
@@ -26,6 +29,21 @@ def read_layout(path: Path) -> Layout:
     if not positions:
         raise InputError(f"{path} lists no nodes. Write one 'id x y' on each line.")
     return Layout(positions)
+
+
+def _read_links(path: Path) -> Layout:
+    table = LinkTable()
+    for number, line in enumerate(read_text(path, MAX_FILE_BYTES).split("\n"), start=1):
+        if len(fields := line.partition("#")[0].split()) > 2:
+            try:
+                sender, receiver, ratio = int(fields[0]), int(fields[1]), float(fields[2])
+            except ValueError:
+                ratio = math.nan
+            if not 0 <= ratio <= 1:
+                raise InputError(f"{path}, line {number}: expected 'sender receiver probability'.")
+            if sender != receiver:
+                table.add((sender, receiver), Sample(0.0, ratio, None))
+    return Layout({}, links=table)
 
 
 def _parse_row(fields: list[str]) -> tuple[int, Position]:
