@@ -1,4 +1,7 @@
+import pytest
 from hypothesis import HealthCheck, settings
+
+from emulator.cli import main
 
 # The same examples on every run, and no deadline that a busy machine could miss.
 settings.register_profile(
@@ -10,3 +13,19 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("steady")
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Calls `wsnemu` within this process, in `tmp_path`. Returns its `out` and `err`."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments, exits=0):
+        monkeypatch.setattr("sys.argv", ["wsnemu", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        printed = capsys.readouterr()
+        assert ending.value.code == exits, printed.out + printed.err
+        return printed
+
+    return call

@@ -27,6 +27,18 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and no
 Jobs = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="Runs at once. Default: one for each core.")
 ]
+Seeds = Annotated[int | None, typer.Option(min=1, metavar="N", help="Seeds for each setting.")]
+Quick = Annotated[bool, typer.Option("--quick", help="Use the experiments' reduced sizes.")]
+Data = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Holds the data sets that experiments name.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead of here.")
+]
+ResumableOut = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="A new folder, or one to resume. Default: one under runs/."),
+]
 Listen = Annotated[
     str | None,
     typer.Option(metavar="URL", help="Where agents join. Default: a free port on 127.0.0.1."),

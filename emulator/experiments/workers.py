@@ -6,8 +6,8 @@ import signal
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
 from itertools import islice
 from multiprocessing.connection import Connection
 from typing import Self, TypeVar
@@ -25,9 +25,12 @@ class Workers:
 
     def __init__(self, count: int | None = None) -> None:
         self.count = count or all_cores()
-        context = multiprocessing.get_context("spawn")
-        lifeline, self._lifeline_holder = context.Pipe(duplex=False)
-        self.pool = ProcessPoolExecutor(self.count, context, _become_worker, (lifeline,))
+        self._context = multiprocessing.get_context("spawn")
+        self._lifeline, self._lifeline_holder = self._context.Pipe(duplex=False)
+        self.pool = self._new_pool()
+
+    def _new_pool(self) -> ProcessPoolExecutor:
+        return ProcessPoolExecutor(self.count, self._context, _become_worker, (self._lifeline,))
 
     def __enter__(self) -> Self:
         return self
@@ -46,6 +49,35 @@ class Workers:
             if not running:
                 return
             yield running.popleft().result()
+
+    def as_completed(
+        self, work: Callable[[Job], Outcome], jobs: Sequence[Job]
+    ) -> Iterator[tuple[int, Outcome | None]]:
+        """Each job's place and outcome. None stands for a job that killed its worker."""
+        waiting = deque(range(len(jobs)))
+        while waiting:
+            # One death breaks the whole pool, so the jobs that shared it go again, one at a time.
+            for suspect in (yield from self._until_broken(work, jobs, waiting)):
+                if (yield from self._until_broken(work, jobs, deque([suspect]))):
+                    yield suspect, None
+
+    def _until_broken(
+        self, work: Callable[[Job], Outcome], jobs: Sequence[Job], waiting: deque[int]
+    ) -> Generator[tuple[int, Outcome], None, list[int]]:
+        """Returns the jobs that were running if the pool broke."""
+        running: dict[Future[Outcome], int] = {}
+        try:
+            while waiting or running:
+                while waiting and len(running) < self.count:
+                    future = self.pool.submit(work, jobs[waiting[0]])
+                    running[future] = waiting.popleft()
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    outcome = future.result()
+                    yield running.pop(future), outcome
+        except BrokenExecutor:
+            self.pool.shutdown()
+            self.pool = self._new_pool()
+        return list(running.values())
 
 
 def _become_worker(lifeline: Connection) -> None:

@@ -1,0 +1,89 @@
+import hashlib
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from emulator.cli import arguments
+from node_agent.errors import InputError
+
+if TYPE_CHECKING:
+    from emulator.experiments.sweep.table import Table
+
+
+def command(
+    scenario: Annotated[
+        str, typer.Argument(metavar="SCENARIO", help="A scenario, or an experiment file.")
+    ],
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=A,B", help="The values of one setting. Repeat it for a grid."),
+    ] = None,
+    seeds: arguments.Seeds = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="The first seed. Default: the scenario's.")
+    ] = None,
+    set_: arguments.Set = None,
+    metric: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A column of runs.csv to print and plot. Repeatable."),
+    ] = None,
+    quick: arguments.Quick = False,
+    data: arguments.Data = None,
+    jobs: arguments.Jobs = None,
+    scheduler: arguments.Scheduler = None,
+    out: arguments.ResumableOut = None,
+    as_json: arguments.Json = False,
+) -> None:
+    """Run a scenario over a grid of settings and seeds, in virtual time."""
+    from emulator.cli import sweeping
+    from emulator.cli.running import stdout_to_stderr
+    from emulator.experiments.sweep.experiment import load_experiment, parse_axis
+    from emulator.experiments.sweep.output import HEADLINE_METRICS, write_results
+    from emulator.experiments.sweep.runs import Sweep
+    from emulator.experiments.sweep.table import Table
+
+    with stdout_to_stderr():
+        experiment = load_experiment(scenario, quick=quick)
+        experiment.settings |= arguments.overrides(set_)
+        experiment.seeds = seeds or experiment.seeds
+        experiment.first_seed = experiment.first_seed if seed is None else seed
+        if data is not None:
+            experiment.use_data(data)
+        for text in vary or []:
+            key, values = parse_axis(text)
+            try:
+                experiment.vary(key, values)
+            except InputError as error:
+                raise InputError(f"--vary {key}: {error}") from None
+        # The same command finds the same folder, and so resumes.
+        tag = hashlib.sha256(repr((scenario, vary, set_, quick, data)).encode()).hexdigest()[:6]
+        sweep = Sweep(experiment, out or Path("runs", f"{experiment.name}-sweep-{tag}"))
+        is_complete = sweeping.run_sweeps([sweep], jobs, scheduler)
+        table = Table.of(sweep)
+        metrics = metric or list(dict.fromkeys(plot.y for plot in experiment.plots))
+        metrics = metrics or list(HEADLINE_METRICS)
+        if metric:
+            experiment.plots = []
+        means = _means(table, metrics)
+        description = write_results(sweep, table, metrics)
+    if as_json:
+        print(json.dumps(description | {"folder": str(sweep.folder)}, indent=2))
+    else:
+        print(
+            *sweeping.format_columns(means),
+            "Each figure is a mean over seeds, ± its 95% interval.",
+            *sweeping.format_failures(description["failures"]),
+            f"Tables and plots are in {sweep.folder}",
+            sep="\n",
+        )
+    raise typer.Exit(sweeping.exit_code(is_complete, description["failures"]))
+
+
+def _means(table: "Table", metrics: list[str]) -> list[list[object]]:
+    rows: list[list[object]] = [[*table.axes, "seeds", *metrics]]
+    for labels, runs in table.groups(table.axes).items():
+        figures = [runs[name].text(percent=name.startswith("delivery_ratio")) for name in metrics]
+        rows.append([*labels, sum(row["status"] != "broke" for row in runs.rows), *figures])
+    return rows

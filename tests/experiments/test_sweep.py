@@ -1,0 +1,180 @@
+import csv
+import json
+import os
+import shlex
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ENV, WSNEMU, spare_port, wait_until, wsnemu
+
+SCENARIO = """\
+duration: 20s
+topology: {random: {nodes: 9, area: [60m, 60m]}}
+air: {range: 35m}
+protocol: mine.py:Mine
+traffic: [{every: 3s, start: 5s, stop: 18s}]
+faults: [{at: 9s, crash: {random: 2}, for: 3s}]
+"""
+# Its runs can be made to raise, die, or wait for as long as a file exists.
+PROTOCOL = """\
+import os, time
+from node_agent import choice
+from node_agent.protocols.flood import Flood
+from helper import MARK
+
+class Mine(Flood):
+    mood = choice("calm", among=("calm", "raises", "dies", "waits"))
+
+    def on_start(self):
+        super().on_start()
+        self.node.count("mark", MARK)
+        if self.mood == "raises":
+            raise ValueError("out of sorts")
+        if self.mood == "dies":
+            os._exit(9)
+        while self.mood == "waits" and os.path.exists(gate := os.environ.get("GATE", "")):
+            open(f"{gate}.{os.getpid()}", "w").close()
+            time.sleep(0.02)
+"""
+
+
+@pytest.fixture
+def home(tmp_path):
+    (tmp_path / "s.yaml").write_text(SCENARIO)
+    (tmp_path / "mine.py").write_text(PROTOCOL)
+    (tmp_path / "helper.py").write_text("MARK = 1\n")
+    return tmp_path
+
+
+def sweep(home, *arguments, exits=0):
+    done = wsnemu("sweep", "s.yaml", "--json", "--jobs", 2, *arguments, cwd=home)
+    assert done.returncode == exits, done.stderr
+    return json.loads(done.stdout)
+
+
+def rows_of(folder, name="runs.csv"):
+    with open(folder / name, encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_protocols_meet_the_same_world_and_each_row_replays(home):
+    import pandas
+
+    sweep(home, "--vary", "protocol.name=mine.py:Mine,tree", "--seeds", 3, "--out", "o")
+    runs = pandas.read_csv(home / "o/runs.csv")
+    assert list(runs["seed"]) == [1, 2, 3] * 2
+    for metric in ("packets.sent", "nodes"):
+        assert runs.groupby("seed")[metric].nunique().max() == 1
+    assert list(runs["counters.mark"]) == [11] * 3 + [0] * 3  # nine boots and two restarts
+    means = pandas.read_csv(home / "o/means.csv").query("metric == 'frames.sent'")
+    frames = runs.groupby("protocol.name", sort=False)["frames.sent"]
+    assert list(means["mean"]) == pytest.approx(list(frames.mean()))
+    assert list(means["ci95_high"] - means["mean"]) == pytest.approx(
+        list(4.3027 * frames.sem()), 1e-4
+    )
+    row = runs.iloc[1]
+    again = wsnemu("run", f"o/{row.scenario}", "--seed=2", "--clock=virtual", "--json", cwd=home)
+    assert json.loads(again.stdout)["digest"] == row.digest
+    assert (home / "o/plots/1-delivery_ratio.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_result_is_reused_only_while_all_that_it_depends_on_is_the_same(home):
+    assert sweep(home, "--seeds", 1)["runs"]["reused"] == 0
+    assert sweep(home, "--seeds", 2)["runs"] == {"planned": 2, "ended": 2, "reused": 1}
+    (home / "helper.py").write_text("MARK = 20\n")
+    after = sweep(home, "--seeds", 1)
+    assert after["runs"]["reused"] == 0
+    assert rows_of(home / after["folder"])[0]["counters.mark"] == "220"
+    (home / "s.yaml").write_text(SCENARIO.replace("35m", "36m"))
+    assert sweep(home, "--seeds", 1)["runs"]["reused"] == 0
+
+
+def test_failed_runs_are_reported_and_the_rest_go_on(home):
+    report = sweep(home, "--vary", "protocol.mood=raises,dies,calm", "--seeds", 1, exits=3)
+    assert [row["status"] for row in rows_of(home / report["folder"])] == [
+        "broke",
+        "broke",
+        "passed",
+    ]
+    raised, died = report["failures"]
+    assert "out of sorts" in raised["cause"] and "died" in died["cause"]
+    again = wsnemu(*shlex.split(raised["replay"])[1:], cwd=home)
+    assert again.returncode == 3 and "out of sorts" in again.stdout + again.stderr
+
+
+def test_a_killed_sweep_goes_on_where_it_stopped(home):
+    arguments = ["--vary", "protocol.mood=calm,waits", "--seeds", "2", "--out", "o"]
+    (home / "gate").touch()
+    env = ENV | {"GATE": str(home / "gate")}
+    with subprocess.Popen(
+        [*WSNEMU, "sweep", "s.yaml", "--jobs=1", *arguments], cwd=home, env=env
+    ) as first:
+        try:
+            wait_until(lambda: list(home.glob("gate.*")))
+        finally:
+            first.kill()
+    [finished] = (home / "o/finished").iterdir()
+    written_ns = finished.stat().st_mtime_ns
+    assert sweep(home, *arguments)["runs"] == {"planned": 4, "ended": 4, "reused": 1}
+    assert finished.stat().st_mtime_ns == written_ns
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_local_table(home, tmp_path_factory):
+    away = tmp_path_factory.mktemp("elsewhere")  # the workers cannot see the user's files
+    address, env = f"tcp://127.0.0.1:{spare_port()}", ENV | {"GATE": str(home / "gate")}
+    quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--host", "127.0.0.1"]
+    scheduler = ["scheduler", "--port", address.rpartition(":")[2], *quiet]
+    worker = ["worker", address, "--no-nanny", "--nthreads", "1", *quiet]
+    arguments = ["--vary", "protocol.mood=calm,waits", "--vary", "air.loss=0,0.2", "--seeds", "2"]
+    (home / "gate").touch()
+    started = [
+        subprocess.Popen([sys.executable, "-m", "dask", *each], cwd=away, env=env)
+        for each in (scheduler, worker, worker)
+    ]
+    try:
+        sweep(home, *arguments, "--out", "local")
+        command = [*WSNEMU, "sweep", "s.yaml", *arguments, "--scheduler", address, "--out", "far"]
+        started.append(client := subprocess.Popen(command, cwd=home, env=ENV))
+        busy_pid = int(wait_until(lambda: list(home.glob("gate.*")), 180)[0].suffix[1:])
+        assert busy_pid in [each.pid for each in started[1:3]]
+        os.kill(busy_pid, signal.SIGKILL)
+        (home / "gate").unlink()
+        assert client.wait(180) == 0
+    finally:
+        for each in started:
+            each.kill()
+            each.wait()
+    for name in ("runs.csv", "means.csv"):
+        assert rows_of(home / "far", name) == rows_of(home / "local", name)
+
+
+def test_labels_stay_text_in_spreadsheets_and_plots(home):
+    (home / "e.yaml").write_text(
+        "scenario: s.yaml\nseeds: 1\nvary:\n  case:\n"
+        "    '=1+1': {air.loss: 0}\n    '$\\\\bad{$': {air.loss: 0.1}\n    'a: b': {}\n"
+    )
+    done = wsnemu("sweep", "e.yaml", "--out", "o", "--metric", "hops_mean", cwd=home)
+    assert done.returncode == 0, done.stderr
+    assert [row["case"] for row in rows_of(home / "o")] == ["'=1+1", "$\\\\bad{$", "a: b"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["s.yaml", "--vary", "air.loss"], "is not KEY=A,B"),
+        (["s.yaml", "--vary", "air.los=0,1"], "Did you mean 'loss'?"),
+        (["s.yaml", "--vary", "air.loss=0,7"], "with air.loss=7"),
+        (["s.yaml", "--vary", "air.loss=0,0"], "each value once"),
+        (["s.yaml", "--vary", "seed=1,2"], "seeds are not a setting"),
+        (["s.yaml", "--set", "duration=forever"], "must end"),
+        (["s.yaml", "--out", "."], "is not empty"),
+        (["e.yaml"], "e.yaml, line 2: varry: unknown key. Did you mean 'vary'?"),
+    ],
+)
+def test_bad_input_is_refused_before_any_run(home, cli, arguments, message):
+    (home / "e.yaml").write_text("scenario: s.yaml\nvarry: {}\n")
+    assert message in cli("sweep", *arguments, exits=2).err
+    assert not (home / "runs").exists()
