@@ -8,9 +8,9 @@ from itertools import islice
 
 from node_agent import ANY_SINK, Frame, Packet, Pattern, integer
 from node_agent.protocols.parts.greedy.base import Greedy
-from node_agent.protocols.parts.greedy.frames import CHECKSUM_BYTES
 from node_agent.protocols.parts.greedy.hops import Choice
 from node_agent.protocols.parts.link_estimator import Link
+from node_agent.protocols.parts.sealed import SEAL_BYTES
 from node_agent.protocols.parts.seen import SeenCache
 
 Position = tuple[float, ...]
@@ -28,7 +28,7 @@ class Geo(Greedy[Position]):
     """Each hop goes to a neighbour nearer the target's true position. Voids stop it."""
 
     carries = (Pattern.NODE_TO_NODE, Pattern.TO_SINK, Pattern.FROM_SINK)
-    header_bytes = _HEADER.size + CHECKSUM_BYTES
+    header_bytes = _HEADER.size + SEAL_BYTES
     geographic = True
     control_type = _CONTROL
     routed_types = (_DATA, _DETOUR)
@@ -82,8 +82,15 @@ class Geo(Greedy[Position]):
     def forward(self, packet: Packet, target: Position, to_beat_m: float, came_from: int) -> None:
         to_beat_m = min(math.dist(_as_on_air(self.node.position), target), to_beat_m)
         choices = self._greedy_choices(packet, target, to_beat_m)
-        stuck = partial(self._detour, packet, target, to_beat_m, came_from)
-        self.hops.send(islice(choices, self.next_hops), packet, stuck)
+
+        def when_stuck(tried: list[int]) -> None:
+            detour = partial(self._detour, packet, target, to_beat_m, came_from, tried)
+            if self.two_hop:
+                self.far.when_known(detour)
+            else:
+                self.node.drop(packet, "no_ack" if tried else "void")
+
+        self.hops.send(islice(choices, self.next_hops), packet, when_stuck)
 
     def _greedy_choices(
         self, packet: Packet, target: Position, to_beat_m: float
@@ -102,11 +109,6 @@ class Geo(Greedy[Position]):
     def _detour(
         self, packet: Packet, target: Position, to_beat_m: float, came_from: int, tried: list[int]
     ) -> None:
-        if self.two_hop and not self.far.is_fresh:
-            self.far.fetch(
-                packet, partial(self._detour, packet, target, to_beat_m, came_from, tried)
-            )
-            return
         progress = (
             (via, to_beat_m - math.dist(place, target))
             for via, far, place in self.far

@@ -91,11 +91,13 @@ class Bvr(Greedy[Vector]):
         )
         self.forwarder = Forwarder(self, self.trees, self.flood_jitter, self.directory.on_message)
         self._for_a_sink: Backlog[None] = Backlog(self.node, _WAITING_FOR_A_SINK)
+        self._is_show_due = False
         self._message_seq = self.node.rng.getrandbits(16)  # so that a reboot repeats no recent one
         self.trees.maintain()
 
     def on_period(self) -> None:
         self.trees.maintain()
+        self._show_soon()
 
     def pinned(self) -> list[int]:
         return [route.parent for route in self.trees.routes.values()]
@@ -107,12 +109,18 @@ class Bvr(Greedy[Vector]):
     def _on_vector_change(self) -> None:
         self.announce()
         self.directory.review_soon()
+        self._show_soon()
 
     def hello_records(self, only_news: bool) -> list[bytes]:
-        self._show()
         return self.trees.adverts(only_news)
 
+    def _show_soon(self) -> None:
+        if not self._is_show_due:
+            self._is_show_due = True
+            self.node.after(self.hello_period / 10, self._show)
+
     def _show(self) -> None:
+        self._is_show_due = False
         vector = self.trees.vector
         closest = [beacon for beacon, _ in address_of(vector, 1)]
         beacons = sorted(vector)

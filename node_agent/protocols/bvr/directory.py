@@ -120,11 +120,14 @@ class Directory:
         if address := self._current(self._cache, packet.dest):
             self._node.count("cache_hits")
             self._send_packet(packet, address)
-            return
-        self._waiting.add(packet, None)
-        if packet.dest not in self._lookups:
+        elif packet.dest in self._lookups:
+            self._waiting.add(packet, None)
+        elif len(self._lookups) < _WAITING_PACKETS:
+            self._waiting.add(packet, None)
             self._node.count("lookups")
             self._look_up(packet.dest, 0)
+        else:
+            self._node.drop(packet, "queue_full")
 
     def _look_up(self, wanted: int, attempt: int) -> None:
         if attempt == _LOOKUP_TRIES:

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from node_agent import ANY_SINK, Packet
 from node_agent.protocols.bvr.coordinates import Address
-from node_agent.protocols.parts.greedy.frames import CHECKSUM_BYTES
+from node_agent.protocols.parts.sealed import SEAL_BYTES
 
 CONTROL, ROUTED, FLOODED = 0x28, 0x29, 0x2A
 
 _HEADER = struct.Struct(">BBHHH")  # type, flags and k, origin, seq, dest
 _BEACON = struct.Struct(">HBH")  # beacon, dest's hops to it, least distance so far
 
-HEADER_BYTES = _HEADER.size + CHECKSUM_BYTES
+HEADER_BYTES = _HEADER.size + SEAL_BYTES
 BYTES_PER_BEACON = _BEACON.size
 MOST_ROUTING_BEACONS = 0x1F  # k shares a byte with the flags
 

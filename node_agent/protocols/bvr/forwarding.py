@@ -9,8 +9,8 @@ from node_agent.protocols.bvr.coordinates import INFINITY, Address, Vector, dist
 from node_agent.protocols.bvr.envelope import BYTES_PER_BEACON, HEADER_BYTES, Envelope, Flag
 from node_agent.protocols.bvr.trees import MOST_HOPS, Trees
 from node_agent.protocols.parts.greedy.base import Greedy
-from node_agent.protocols.parts.greedy.frames import seal
 from node_agent.protocols.parts.greedy.hops import Choice
+from node_agent.protocols.parts.sealed import seal
 from node_agent.protocols.parts.seen import BoundedTable, SeenCache
 
 _REMEMBERED_DELIVERIES = 512
@@ -74,14 +74,14 @@ class Forwarder:
                     yield neighbour, envelope._replace(minima=lowered).pack()
 
     def _when_stuck(self, envelope: Envelope, came_from: int, tried: list[int]) -> None:
-        protocol, packet = self._protocol, envelope.packet
-        if not protocol.two_hop or packet is None:
-            self._fall_back(envelope, tried)
-        elif not protocol.far.is_fresh:
-            protocol.far.fetch(packet, partial(self._when_stuck, envelope, came_from, tried))
-        else:
+        def look_further() -> None:
             choices = self._two_hop_choices(envelope, [came_from, *tried])
             self._send(envelope, choices, lambda more: self._fall_back(envelope, tried + more))
+
+        if self._protocol.two_hop:
+            self._protocol.far.when_known(look_further, is_for_data=envelope.packet is not None)
+        else:
+            self._fall_back(envelope, tried)
 
     def _two_hop_choices(self, envelope: Envelope, avoided: list[int]) -> Iterator[Choice]:
         """Neighbours that will find the destination, or a way to beat a minimum, next door."""

@@ -20,7 +20,8 @@ _GOLDEN = 40503  # 2^16 over the golden ratio: spreads a run of ids evenly
 
 # In hello periods.
 _STALE_PERIODS = 4  # with no new sequence number: the path is broken, so take any other
-_SETTLING_PERIODS = 6  # of a new tree, which hysteresis would otherwise freeze half built
+_SETTLING_PERIODS = 6  # of a new or mended tree, which hysteresis would freeze half built
+_RELAY_PERIODS = 0.6  # a little over the mean wait for a relay's next hello, which is 13/24
 
 # A beacon skips this many sequence numbers when it starts, to show that its directory is empty.
 _RESTART_LEAP = 32
@@ -35,7 +36,7 @@ class Route:
     parent: int
     parent_etx: int
     least_etx: float  # the least that this node has had under `seq`
-    learned_s: float
+    settling_since_s: float
     advanced_s: float
 
 
@@ -95,7 +96,15 @@ class Trees:
         return route.parent_etx + _link_etx(self._quality(route.parent)) if route.hops else 0
 
     def is_stale(self, route: Route) -> bool:
-        return self._node.now - route.advanced_s > _STALE_PERIODS * self._period_s
+        return self._silence_s(route) > _STALE_PERIODS * self._period_s
+
+    def _silence_s(self, route: Route) -> float:
+        """The time without a new sequence number, less what the relays can have added.
+
+        One number may cross a hop at once, with news, and the next wait for a periodic hello.
+        """
+        relays_s = max(route.hops - 1, 0) * _RELAY_PERIODS * self._period_s
+        return self._node.now - route.advanced_s - relays_s
 
     def nearest_sink(self) -> int | None:
         sinks = [
@@ -107,7 +116,7 @@ class Trees:
 
     def hear(self, neighbour: int, quality: float, adverts: bytes, place: Vector) -> None:
         """Take a neighbour's adverts as offers of routes, and note its hops in `place`."""
-        link_etx = _link_etx(quality)
+        link_etx, now_s = _link_etx(quality), self._node.now
         for beacon, seq, hops, etx in ADVERT.iter_unpack(adverts):
             is_sink, etx = etx >= _SINK_BIT, etx & ~_SINK_BIT
             route = self.routes.get(beacon)
@@ -115,12 +124,13 @@ class Trees:
             is_safe = route is None or (
                 etx < route.least_etx if seq == route.seq else is_newer(seq, route.seq)
             )
-            if is_safe and hops < MOST_HOPS and etx + link_etx < _SINK_BIT:
-                now_s = self._node.now
-                offer = Route(is_sink, seq, hops + 1, neighbour, etx, etx + link_etx, now_s, now_s)
+            total = etx + link_etx
+            is_usable = is_safe and hops < MOST_HOPS and total < _SINK_BIT
+            if is_usable and (route is None or self._prefers(route, neighbour, seq, hops, total)):
+                offer = Route(is_sink, seq, hops + 1, neighbour, etx, total, now_s, now_s)
                 if route is None:
                     self._learn(beacon, offer)
-                elif route.hops and self._is_better(offer, route):
+                else:
                     self._switch(beacon, route, offer)
             if route is not None or beacon in self.routes:
                 place[beacon] = hops
@@ -143,15 +153,20 @@ class Trees:
         last_seq, until_s = self._dead.get(beacon, (0, -math.inf))
         return self._node.now < until_s and (last_seq - seq) % 0x10000 < _ECHO_SEQS
 
-    def _is_better(self, offer: Route, route: Route) -> bool:
-        if offer.parent == route.parent or (offer.seq != route.seq and self.is_stale(route)):
+    def _prefers(self, route: Route, neighbour: int, seq: int, hops: int, etx: float) -> bool:
+        """Whether to give up `route` for one through a neighbour that is `hops` from the beacon."""
+        if route.hops == 0:
+            return False
+        if neighbour == route.parent or (seq != route.seq and self.is_stale(route)):
             return True
-        is_settled = offer.learned_s - route.learned_s > _SETTLING_PERIODS * self._period_s
-        margin = self._hysteresis if is_settled and offer.hops != route.hops else 0
-        return offer.least_etx + margin < self.etx(route)
+        gain = self.etx(route) - etx
+        if gain <= 0 or gain > self._hysteresis or hops + 1 == route.hops:
+            return gain > 0
+        return self._node.now - route.settling_since_s <= _SETTLING_PERIODS * self._period_s
 
     def _switch(self, beacon: int, route: Route, offer: Route) -> None:
-        offer.learned_s = route.learned_s
+        if not self.is_stale(route):  # otherwise this is merely the first offer, not the best
+            offer.settling_since_s = route.settling_since_s
         if offer.seq == route.seq:
             offer.advanced_s = route.advanced_s
             offer.least_etx = min(offer.least_etx, route.least_etx)
@@ -197,7 +212,8 @@ class Trees:
         if own := self.routes.get(node.id):
             own.seq, own.advanced_s = self._own_seq.next(), node.now
         for beacon, route in list(self.routes.items()):
-            if node.now - route.advanced_s > self._timeout_s:
+            if self._silence_s(route) > self._timeout_s:
+                node.count("beacon_timeouts")
                 self._dead[beacon] = route.seq, node.now + 3 * self._timeout_s
                 self._remove(beacon)
         if node.is_sink:

@@ -7,10 +7,11 @@ from typing import ClassVar, Generic, TypeVar
 
 from node_agent import BROADCAST, Frame, Protocol, RadioInfo, flag, integer, seconds
 from node_agent.protocols.parts.greedy import frames
-from node_agent.protocols.parts.greedy.frames import CHECKSUM_BYTES, Kind
+from node_agent.protocols.parts.greedy.frames import Kind
 from node_agent.protocols.parts.greedy.hops import Hops
 from node_agent.protocols.parts.greedy.two_hop import TwoHop
 from node_agent.protocols.parts.link_estimator import FIRST_SEQ, Link, LinkEstimator, next_seq
+from node_agent.protocols.parts.sealed import SEAL_BYTES, is_intact
 
 P = TypeVar("P")  # a node's place
 
@@ -47,6 +48,7 @@ class Greedy(Protocol, Generic[P]):
     trigger_delay = seconds(paced(1), "mean wait before announcing news; 0 waits for the period")
     table_size = integer(18, "neighbours in the link table", low=1)
     probation = integer(7, "windows of three hello periods for which a new link is kept")
+    link_acks = flag(True, "acknowledge each hop; false sends once, for an air that loses nothing")
     retries = integer(5, "retransmissions to one neighbour before the next is tried", high=255)
     next_hops = integer(6, "neighbours tried for one packet", low=1)
     two_hop = flag(False, "fetch the neighbours' neighbours when greedy forwarding is stuck")
@@ -85,7 +87,9 @@ class Greedy(Protocol, Generic[P]):
         node = self.node
         self.places: dict[int, P] = {}
         self.estimator = LinkEstimator(self.table_size, self.probation, self.pinned, self._forget)
-        self.hops = Hops(node, self.control_type, self.retries, self.estimator.note_failure)
+        self.hops = Hops(
+            node, self.control_type, self.link_acks, self.retries, self.estimator.note_failure
+        )
         self.far = TwoHop(
             node,
             self.control_type,
@@ -168,14 +172,14 @@ class Greedy(Protocol, Generic[P]):
         sender, to, data, _ = frame
         if to != BROADCAST and to != self.node.id:
             return
-        if len(data) < frames.CONTROL_BYTES or not frames.is_sealed(data):
+        if len(data) < frames.CONTROL_BYTES or not is_intact(data):
             return
         if sender > self.max_node_id or sender == self.node.id:
             return
         if data[0] == self.control_type:
-            self._on_control(sender, data[1], data[2:-CHECKSUM_BYTES])
+            self._on_control(sender, data[1], data[2:-SEAL_BYTES])
         elif data[0] in self.routed_types:
-            self.on_routed(frame, data[:-CHECKSUM_BYTES])
+            self.on_routed(frame, data[:-SEAL_BYTES])
 
     def _on_control(self, sender: int, kind: int, body: bytes) -> None:
         if kind in (Kind.HELLO, Kind.REPORT) and body:

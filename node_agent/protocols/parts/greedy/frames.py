@@ -4,13 +4,11 @@ A control frame is a protocol's control type, a `Kind`, and a body.
 """
 
 import enum
-from binascii import crc_hqx
 from collections.abc import Sequence
 
-CHECKSUM_BYTES = 2
-CONTROL_BYTES = 2 + CHECKSUM_BYTES
+from node_agent.protocols.parts.sealed import SEAL_BYTES, seal
 
-_CRC_START = 0xFFFF  # CRC-16/CCITT-FALSE
+CONTROL_BYTES = 2 + SEAL_BYTES
 
 
 class Kind(enum.IntEnum):
@@ -19,14 +17,6 @@ class Kind(enum.IntEnum):
     ASK = 2
     ANSWER = 3
     ACK = 4
-
-
-def seal(data: bytes) -> bytes:
-    return data + crc_hqx(data, _CRC_START).to_bytes(CHECKSUM_BYTES)
-
-
-def is_sealed(data: bytes) -> bool:
-    return crc_hqx(data, _CRC_START) == 0
 
 
 def control(control_type: int, kind: Kind, body: bytes = b"") -> bytes:

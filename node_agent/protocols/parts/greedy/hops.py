@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from node_agent import Frame, Handle, Node, Packet, SendResult
-from node_agent.protocols.parts.greedy.frames import CHECKSUM_BYTES, Kind, control, seal
+from node_agent.protocols.parts.greedy.frames import Kind, control
+from node_agent.protocols.parts.sealed import SEAL_BYTES, seal
 from node_agent.protocols.parts.seen import SeenCache
 
 Choice = tuple[int, bytes]  # a neighbour, and the frame for it
@@ -30,10 +31,16 @@ class Hops:
     """Uses the link ACK where the MAC has one, and ACK frames of its own where it has not."""
 
     def __init__(
-        self, node: Node, control_type: int, retries: int, on_failure: Callable[[int], None]
+        self,
+        node: Node,
+        control_type: int,
+        uses_acks: bool,
+        retries: int,
+        on_failure: Callable[[int], None],
     ) -> None:
         self._node = node
         self._control_type = control_type
+        self._uses_acks = uses_acks
         self._retries = retries
         self._on_failure = on_failure
         self._under_way = 0
@@ -64,12 +71,18 @@ class Hops:
         self._transmit(hop)
 
     def _transmit(self, hop: _Hop) -> None:
-        on_result = partial(self._on_result, hop)
-        self._node.send(hop.data, hop.tried[-1], on_result=on_result, retries=0, packet=hop.packet)
+        self._node.send(
+            hop.data,
+            hop.tried[-1],
+            on_result=partial(self._on_result, hop),
+            ack=self._uses_acks,
+            retries=0,
+            packet=hop.packet,
+        )
 
     def _on_result(self, hop: _Hop, result: SendResult) -> None:
-        key = hop.tried[-1], hop.data[-CHECKSUM_BYTES:]
-        if result is SendResult.ACKED:
+        key = hop.tried[-1], hop.data[-SEAL_BYTES:]
+        if result is SendResult.ACKED or (result is SendResult.SENT and not self._uses_acks):
             self._under_way -= 1
         elif result is SendResult.SENT and key not in self._awaiting_ack:
             wait_s = _HOST_DELAY_S + 2 * self._node.radio.frame_time_s(len(hop.data))
@@ -105,8 +118,8 @@ class Hops:
     def accept(self, frame: Frame, packet: Packet | None) -> bool:
         """Acknowledge a frame for this node. False if the same neighbour has sent it before."""
         node = self._node
-        if not node.radio.has_link_ack:
-            checksum = frame.payload[-CHECKSUM_BYTES:]
+        if self._uses_acks and not node.radio.has_link_ack:
+            checksum = frame.payload[-SEAL_BYTES:]
             node.send(control(self._control_type, Kind.ACK, checksum), frame.sender, ack=False)
         if self._seen.add((frame.sender, frame.payload)):
             return True

@@ -7,8 +7,7 @@ numbered fragments.
 from collections.abc import Callable, Iterator
 from typing import Generic, TypeVar
 
-from node_agent import Node, Packet
-from node_agent.protocols.parts.backlog import Backlog
+from node_agent import Node
 from node_agent.protocols.parts.greedy.frames import CONTROL_BYTES, Kind, control
 
 P = TypeVar("P")
@@ -37,12 +36,8 @@ class TwoHop(Generic[P]):
         self._places_by_neighbour: dict[int, dict[int, P]] = {}
         self._fragments: dict[int, list[bytes]] = {}
         self._fresh_until_s = -1.0
-        self._has_fetched = False
-        self._waiting: Backlog[Callable[[], None]] = Backlog(node, _WAITING_PACKETS)
-
-    @property
-    def is_fresh(self) -> bool:
-        return self._node.now <= self._fresh_until_s
+        self._was_needed = False
+        self._waiting: list[Callable[[], None]] = []
 
     def __iter__(self) -> Iterator[tuple[int, int, P]]:
         """(neighbour, one of its neighbours, that node's place)"""
@@ -51,24 +46,28 @@ class TwoHop(Generic[P]):
                 if far != self._node.id:
                     yield via, far, place
 
-    def fetch(self, packet: Packet, resume: Callable[[], None]) -> None:
-        """Ask the neighbours, and call `resume` once they have had time to answer."""
+    def when_known(self, resume: Callable[[], None], *, is_for_data: bool = True) -> None:
+        """Call `resume` now if the table is fresh, or else once the neighbours could answer."""
         node = self._node
+        if is_for_data and not self._was_needed:
+            self._was_needed = True
+            node.count("two_hop_nodes")
+        if node.now < self._fresh_until_s or len(self._waiting) >= _WAITING_PACKETS:
+            resume()
+            return
         if not self._waiting:
             node.count("two_hop_fetches")
-            if not self._has_fetched:
-                self._has_fetched = True
-                node.count("two_hop_nodes")
             self._places_by_neighbour.clear()
             node.send(control(self._control_type, Kind.ASK))
             node.after(self._wait_s, self._finish)
-        self._waiting.add(packet, resume)
+        self._waiting.append(resume)
 
     def _finish(self) -> None:
         self._fragments.clear()
         # If no one answered, the question was probably lost, and the next packet asks again.
         self._fresh_until_s = self._node.now + self._lifetime_s * bool(self._places_by_neighbour)
-        for _, resume in self._waiting.take_all():
+        waiting, self._waiting = self._waiting, []
+        for resume in waiting:
             resume()
 
     def forget(self, neighbour: int) -> None:
