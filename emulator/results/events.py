@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import msgpack
 
@@ -17,6 +17,7 @@ FIELDS = {
     "node": ("node", "position", "is_sink", "label"),
     "status": ("node", "status"),
     "move": ("node", "position"),
+    "links": ("node", "neighbours", "cut"),
     "wall": ("start", "end", "loss_db"),
     "frame": (
         *("start_ns", "sender", "to", "mac_seq", "is_ack", "wants_ack", "attempt", "payload"),
@@ -30,10 +31,12 @@ FIELDS = {
     "log": ("node", "text"),
     "fault": ("label", "is_start", "nodes"),
     "energy": ("node", "transmit_j", "idle_j", "battery"),
+    "lag": ("p50_s", "p99_s", "max_s"),
     "end": ("status",),
 }
 
 Record = tuple[Any, ...]
+Event = dict[str, Any]  # a record with its fields named
 
 
 class EventWriter:
@@ -53,24 +56,49 @@ class EventWriter:
         self._file.close()
 
 
-def read_events(run: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
+class EventLog:
+    """Reads a log, which may still be growing, from any record on."""
+
+    def __init__(self, run: str | os.PathLike[str]) -> None:
+        self.path = Path(run) / FILE_NAME if os.path.isdir(run) else Path(run)
+        with self._open() as file:
+            records = _unpacker(file)
+            self._names = _read_header(records, self.path)
+            self.first_offset: int = records.tell()
+
+    def __iter__(self) -> Iterator[Event]:
+        return (event for event, _ in self.read_from(self.first_offset))
+
+    def read_from(self, offset: int) -> Iterator[tuple[Event, int]]:
+        """Each event, with the offset of the one after it."""
+        with self._open() as file:
+            file.seek(offset)
+            records, names = _unpacker(file), self._names
+            try:
+                for record in records:
+                    yield dict(zip(names[record[1]], record, strict=False)), offset + records.tell()
+            except (ValueError, TypeError, LookupError):
+                near = offset + records.tell()
+                raise InputError(f"{self.path} is damaged near byte {near}.") from None
+
+    def _open(self) -> BinaryIO:
+        try:
+            return self.path.open("rb")
+        except OSError as error:
+            message = f"cannot read {self.path}: {error.strerror}. Name a run folder."
+            raise InputError(message) from None
+
+
+def read_events(run: str | os.PathLike[str]) -> Iterator[Event]:
     """Each event of a run folder as a dict with `time_ns`, `kind` and that kind's fields.
 
     A log that was cut short, as by `kill -9`, reads up to its last whole record.
     """
-    path = Path(run) / FILE_NAME if os.path.isdir(run) else Path(run)
-    try:
-        file = path.open("rb")
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}. Name a run folder.") from None
-    with file:
-        records = msgpack.Unpacker(file, use_list=False, strict_map_key=False)
-        names = _read_header(records, path)
-        try:
-            for record in records:
-                yield dict(zip(names[record[1]], record, strict=False))
-        except (ValueError, TypeError, LookupError):
-            raise InputError(f"{path} is damaged near byte {records.tell()}.") from None
+    return iter(EventLog(run))
+
+
+def _unpacker(file: BinaryIO) -> msgpack.Unpacker:
+    return msgpack.Unpacker(file, read_size=2**16, use_list=False, strict_map_key=False)
 
 
 def _read_header(records: msgpack.Unpacker, path: Path) -> dict[str, tuple[str, ...]]:

@@ -2,7 +2,7 @@
 
 from array import array
 from bisect import bisect_left
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
 from node_agent.messages import PacketKey
@@ -51,6 +51,8 @@ class _Journey:
 class Ledger:
     def __init__(self, sinks: Collection[int]) -> None:
         self.packets: list[PacketRecord] = []  # in the order sent
+        # A node on a real radio, beyond a bridge. The emulator never sees what it sends.
+        self.is_outside: Callable[[int], bool] = lambda node_id: False
         self._sinks = sinks
         self._by_key: dict[PacketKey, PacketRecord] = {}
         self._journeys: dict[PacketKey, _Journey] = {}
@@ -99,6 +101,8 @@ class Ledger:
     ) -> tuple[str, int | None]:
         """The verdict on a node's claim to have received a packet, and the hops it took."""
         packet = self._by_key.get(key)
+        if packet is None and self.is_outside(key[0]):
+            return "bridged", None
         if packet is None or packet.payload != payload:
             return "corrupt", None
         if not self._is_meant_for(packet, node_id):

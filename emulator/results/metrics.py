@@ -67,6 +67,7 @@ def measure(packets: Sequence[PacketRecord], totals: Totals) -> dict[str, Any]:
             "duplicates": totals.verdicts["duplicate"],
             "corrupt": totals.verdicts["corrupt"],
             "misdelivered": totals.verdicts["misdelivered"],
+            "bridged": totals.verdicts["bridged"],
             "dropped": _ranked(dropped),
             "unaccounted": unaccounted,
             "no_path": sum(packet.without_path for packet in packets),

@@ -13,6 +13,7 @@ from emulator.results.window import Window
 from emulator.runtime.live_fault import LiveFault
 from emulator.runtime.options import Options, default_nodes
 from emulator.runtime.plan import Plan
+from emulator.runtime.sampler import Sampler
 from emulator.runtime.session import Session
 from emulator.scenario.source import ScenarioLike, Source, load_source, plain_data
 from emulator.scenario.traffic import check_carried, destinations
@@ -73,6 +74,7 @@ class Network:
         self._session = Session(plan, chosen, None if out is None else Path(out), self)
         self._world = self._session.world
         self._clock = self._session.clock
+        self._sampler = Sampler(self._session)
         self._packets_sent_by_hand = 0
         self._has_raised = False
 

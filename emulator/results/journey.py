@@ -1,0 +1,239 @@
+"""Works out from the event log why a packet did not arrive.
+
+A packet may have many copies, and each ends somehow: dropped, never sent, lost on a link, or kept.
+The cause is the ending nearest the destination. A reason that the protocol gave itself outweighs
+the endings of that node's neighbours.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from emulator.air.graph import hops_from
+from emulator.results.events import Event
+from node_agent.messages import PacketKey
+from node_agent.protocol import ANY_SINK, BROADCAST
+from node_agent.units import NS_PER_S
+
+History = Mapping[int, Sequence[tuple[int, str]]]  # by node: when it took each status
+
+_RECENT_NS = NS_PER_S  # a packet that moved this recently may yet move again
+_MAPS_REMEMBERED = 64
+
+# Added to an ending's hops from the destination. The least sum is the cause.
+_GIVEN_UP, _LOST_ON_LINK, _HELD, _IGNORED, _DEAD_END, _SEEN_BEFORE = -1.5, -0.5, 0, 0.1, 0.2, 1e6
+_NO_WAY = 1e5
+
+
+class Cause(NamedTuple):
+    reason: str
+    node: int  # where the packet last was
+    to: int | None = None  # where its last frame did not get to
+    because: str | None = None  # what befell that frame, when `reason` is the sender's own
+
+
+class Field:
+    """The nodes and their links at one time."""
+
+    def __init__(self, links: dict[int, Sequence[int]], sinks: set[int]) -> None:
+        self.links = links
+        self.sinks = sinks
+        self._hops: dict[int, dict[int, int]] = {}
+        self._senders: dict[int, list[int]] = {}
+
+    def hops_to(self, dest: int) -> dict[int, int]:
+        if not self._senders:
+            for sender, neighbours in self.links.items():
+                for each in neighbours:
+                    self._senders.setdefault(each, []).append(sender)
+        if dest not in self._hops:
+            if len(self._hops) >= _MAPS_REMEMBERED:
+                self._hops.clear()
+            targets = self.sinks if dest == ANY_SINK else [dest]
+            self._hops[dest] = hops_from(targets, lambda each: self._senders.get(each, ()))
+        return self._hops[dest]
+
+
+def packet_of(event: Event) -> PacketKey | None:
+    """The packet that an event is about."""
+    if "packet" in event:
+        key: PacketKey | None = event["packet"]
+        return key
+    return (event["origin"], event["seq"]) if "origin" in event else None
+
+
+def loss_at(frame: Event, node_id: int) -> str | None:
+    """Why a node did not get a frame. None if it did."""
+    if node_id in frame["losses"]:
+        return str(frame["losses"][node_id][0])
+    return None if node_id in frame["receivers"] else "out_of_range"
+
+
+class Journey:
+    """What has become of one packet so far."""
+
+    def __init__(self, start: Event, field: Field) -> None:
+        self.start = start
+        self.field = field
+        self.reached: set[int] = set()
+        self._last_ns: int = start["time_ns"]
+        self._handed: dict[int, int] = {start["origin"]: self._last_ns}  # and not yet acted on
+        self._heard: dict[int, int] = {}  # of a broadcast, by when
+        self._missed: dict[int, Cause] = {}
+        self._sent: dict[int, _LastFrame] = {}
+        self._given_up: dict[int, tuple[int, str]] = {}
+        self._wrong: Cause | None = None
+
+    @property
+    def missing(self) -> int:
+        return max(0, int(self.start["expected"]) - len(self.reached))
+
+    @property
+    def without_path(self) -> int:
+        return min(self.missing, int(self.start["expected"] - self.start["reachable"]))
+
+    def add(self, event: Event) -> None:
+        self._last_ns = event["time_ns"]
+        if event["kind"] == "frame":
+            self._add_frame(event)
+        elif event["kind"] in ("drop", "unsent"):
+            node_id = event["node"]
+            was_holding = self._handed.pop(node_id, None) is not None
+            last = self._sent.get(node_id)
+            # A node whose ACK was lost gives up on a packet that has in fact moved on.
+            if was_holding or last is None or last.to == BROADCAST or last.loss:
+                reason = "crashed" if event["reason"] == "down" else event["reason"]
+                # A protocol that gives up because a fault swallowed its frames is not the cause.
+                if self._given_up.get(node_id, (0, ""))[1] != "swallowed":
+                    self._given_up[node_id] = (self._last_ns, reason)
+        elif event["verdict"] == "delivered":
+            self.reached.add(event["node"])
+        elif event["verdict"] != "duplicate":
+            self._wrong = Cause(event["verdict"], event["node"])
+
+    def _add_frame(self, frame: Event) -> None:
+        sender, to, losses = frame["sender"], frame["to"], frame["losses"]
+        self._handed.pop(sender, None)
+        self._given_up.pop(sender, None)
+        if to == BROADCAST:
+            self._sent[sender] = _LastFrame(self._last_ns, to, None, frame["receivers"])
+            for each in frame["receivers"]:
+                if each in losses:
+                    self._missed[each] = Cause(losses[each][0], sender, each)
+                else:
+                    self._heard.setdefault(each, self._last_ns)
+            return
+        last = self._sent.get(sender)
+        if frame["attempt"] and last and last.to == to and last.loss is None:
+            return  # a retry of what has arrived already
+        loss = loss_at(frame, to)
+        self._sent[sender] = _LastFrame(self._last_ns, to, loss, ())
+        if loss is None:
+            self._handed[to] = self._last_ns
+        else:
+            self._missed[to] = Cause(loss, sender, to)
+
+    def causes(self, history: History, end_ns: int, *, has_frames: bool = True) -> list[Cause]:
+        """One for each delivery that did not happen."""
+        if not self.missing:
+            return []
+        origin = self.start["origin"]
+        if not has_frames:
+            reasons = [Cause(why, node_id) for node_id, (_, why) in self._given_up.items()]
+            return [self._wrong or (reasons or [Cause("untraced", origin)])[-1]] * self.missing
+        is_recent = end_ns - self._last_ns < _RECENT_NS
+        if self.start["dest"] != BROADCAST:
+            return [self._wrong or self._nearest_ending(history, is_recent)]
+        if not self._sent:
+            return [self._nearest_ending(history, is_recent)] * self.missing
+        others = self.field.links.keys() - self.reached - {origin}
+        causes = [self._why_not_at(each, history, is_recent) for each in sorted(others)]
+        return (causes + [Cause("not_reached", origin)] * self.missing)[: self.missing]
+
+    def _why_not_at(self, node_id: int, history: History, is_recent: bool) -> Cause:
+        if self._wrong and self._wrong.node == node_id:
+            return self._wrong
+        if (since_ns := self._handed.get(node_id, self._heard.get(node_id))) is not None:
+            return Cause(_outage(history, node_id, since_ns, _RECENT_NS) or "kept", node_id)
+        return self._missed.get(
+            node_id, Cause("in_flight" if is_recent else "not_reached", node_id)
+        )
+
+    def _nearest_ending(self, history: History, is_recent: bool) -> Cause:
+        hops = self.field.hops_to(self.start["dest"])
+
+        def rank(ending: tuple[float, int, Cause]) -> tuple[float, int]:
+            weight, time_ns, cause = ending
+            return hops.get(cause.node, _NO_WAY) + weight, -time_ns
+
+        last_resort = (math.inf, 0, Cause("kept", self.start["origin"]))
+        weight, _, cause = min(self._endings(history, hops), key=rank, default=last_resort)
+        if weight == _GIVEN_UP or cause.reason in ("crashed", "paused"):
+            return cause
+        if not self.start["reachable"] and self.start["origin"] not in hops:
+            return Cause("no_path", self.start["origin"])
+        return Cause("in_flight", cause.node) if is_recent else cause
+
+    def _endings(
+        self, history: History, hops: Mapping[int, int]
+    ) -> Iterator[tuple[float, int, Cause]]:
+        for node_id, (time_ns, reason) in self._given_up.items():
+            link = self._lost_link(node_id, hops)
+            detail = (link.to, link.reason) if link else (None, None)
+            yield _GIVEN_UP, time_ns, Cause(reason, node_id, *detail)
+        for node_id, time_ns in self._handed.items():
+            if node_id in self._sent or node_id in self._given_up:
+                yield _SEEN_BEFORE, time_ns, Cause("looped", node_id)
+            else:
+                yield _HELD, time_ns, Cause(_outage(history, node_id, time_ns) or "kept", node_id)
+        for node_id, last in self._sent.items():
+            if link := self._lost_link(node_id, hops):
+                yield _LOST_ON_LINK, last.time_ns, link
+            elif last.to == BROADCAST:
+                yield _DEAD_END, last.time_ns, Cause("dead_end", node_id)
+        for node_id, time_ns in self._heard.items():
+            if node_id not in self._sent:
+                silence = "not_relayed" if hops.get(node_id) else "kept"
+                outage = _outage(history, node_id, time_ns, _RECENT_NS)
+                yield _IGNORED, time_ns, Cause(outage or silence, node_id)
+
+    def _lost_link(self, sender: int, hops: Mapping[int, int]) -> Cause | None:
+        """The loss of a node's last frame at its addressee, or at every node that is nearer."""
+        if (last := self._sent.get(sender)) is None:
+            return None
+        if last.to != BROADCAST:
+            return Cause(last.loss, sender, last.to) if last.loss else None
+        own_hops = hops.get(sender, _NO_WAY)
+        nearer = [each for each in last.receivers if hops.get(each, _NO_WAY) < own_hops]
+        if not nearer or any(each in self._heard for each in nearer):
+            return None
+        return _commonest(self._missed[each]._replace(node=sender) for each in nearer)
+
+
+class _LastFrame(NamedTuple):
+    time_ns: int
+    to: int
+    loss: str | None  # at its addressee
+    receivers: Sequence[int]  # of a broadcast
+
+
+def _commonest(causes: Iterable[Cause]) -> Cause:
+    causes = list(causes)
+    counts = Counter(cause.reason for cause in causes)
+    return max(causes, key=lambda cause: counts[cause.reason])
+
+
+def _outage(
+    history: History, node_id: int, since_ns: int, within_ns: float = math.inf
+) -> str | None:
+    """What stopped a node from acting on a packet that it got at that time, if anything did."""
+    changes = history.get(node_id, ())
+    is_paused = False
+    for time_ns, status in changes:
+        if time_ns >= since_ns and status == "down":
+            if is_paused or time_ns - since_ns <= within_ns:
+                return "crashed"
+        elif time_ns <= since_ns or is_paused:
+            is_paused = status == "paused"
+    return "paused" if is_paused else None

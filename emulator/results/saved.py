@@ -1,0 +1,84 @@
+"""A run's folder, opened for reading. Nothing in it is ever run."""
+
+import json
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from emulator.results.events import FILE_NAME, EventLog
+from emulator.results.result import SUMMARY_FORMAT
+from emulator.scenario.text import read_text
+from emulator.scenario.yaml_text import parse_yaml
+from node_agent.errors import InputError
+
+_LARGEST_FILE_BYTES = 2**28
+_OWN_FILES = (FILE_NAME, "summary.json", "scenario.yaml")
+
+
+class SavedRun:
+    """The run may be under way or have been killed. It then has no summary."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        path = Path(path)
+        self.folder = path.parent if path.name in _OWN_FILES else path
+        if not os.path.isfile(self.folder / FILE_NAME):
+            raise InputError(f"{path} is not a run folder. {_hint(self.folder)}")
+        self.log = EventLog(self.folder)
+
+    @property
+    def name(self) -> str:
+        return self.folder.resolve().name
+
+    @cached_property
+    def summary(self) -> dict[str, Any] | None:
+        path = self.folder / "summary.json"
+        if not path.exists():
+            return None
+        try:
+            summary: dict[str, Any] = json.loads(read_text(path, _LARGEST_FILE_BYTES))
+            is_newer = summary["format"] > SUMMARY_FORMAT
+        except (json.JSONDecodeError, TypeError, KeyError):
+            raise InputError(f"{path} is not a wsnemu summary. Run the scenario again.") from None
+        if is_newer:
+            raise InputError(f"{path} was written by a newer wsnemu. Upgrade to read it.")
+        return summary
+
+    @cached_property
+    def scenario_text(self) -> str:
+        return read_text(self.folder / "scenario.yaml", _LARGEST_FILE_BYTES)
+
+    @cached_property
+    def scenario(self) -> dict[str, Any]:
+        path = self.folder / "scenario.yaml"
+        data = parse_yaml(self.scenario_text, str(path))[0]
+        if not isinstance(data, dict):
+            raise InputError(f"{path} is not a scenario. Run it again.")
+        return data
+
+    @property
+    def trace(self) -> str:
+        return str(self.summary["trace"]) if self.summary else "frames"
+
+    def require_trace(self, *enough: str) -> None:
+        if self.trace not in enough:
+            raise InputError(
+                f"{self.folder} was run with --trace {self.trace}, so its log holds too little. "
+                f"Run it again with --trace {enough[0]}."
+            )
+
+    def require_node(self, node_id: int) -> None:
+        if not any(each["kind"] == "node" and each["node"] == node_id for each in self.log):
+            raise InputError(f"there is no node {node_id} in {self.folder}.")
+
+
+def _hint(folder: Path) -> str:
+    inside = sorted(folder.glob(f"*/{FILE_NAME}"), key=os.path.getmtime)
+    if inside:
+        return f"Name one inside it, such as the newest: {inside[-1].parent}"
+    return "Name the folder that `wsnemu run` printed, under runs/."
+
+
+def is_part_of_a_run(path: Path) -> bool:
+    real = Path(os.path.realpath(path))
+    return real.name in _OWN_FILES and os.path.exists(real.with_name(FILE_NAME))

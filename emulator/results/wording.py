@@ -1,0 +1,136 @@
+"""Events and causes of loss, in words."""
+
+from collections.abc import Callable, Iterable
+
+from emulator.results.events import Event
+from emulator.results.journey import Cause, packet_of
+from node_agent.protocol import ANY_SINK, BROADCAST
+
+_ITEMS_SHOWN = 4
+
+# What befell a frame at one receiver.
+_FRAME_LOSSES = {
+    "collision": "collided",
+    "half_duplex": "the receiver was sending",
+    "loss": "lost to the channel",
+    "out_of_range": "the receiver was out of range",
+    "down": "the receiver was down",
+    "radio_off": "the receiver's radio was off",
+    "stalled": "the receiver had stalled",
+    "partition": "blocked by a partition",
+    "cut": "the link was cut",
+    "degraded": "lost on a degraded link",
+    "burst": "lost in a burst",
+    "jammed": "jammed",
+}
+
+_ENDINGS = {
+    "no_ack": "the sender gave up, with no ACK",
+    "channel_busy": "the channel was never clear",
+    "queue_full": "a queue was full",
+    "radio_off": "the sender's radio was off",
+    "swallowed": "a faulty relay swallowed it",
+    "crashed": "the node that had it went down",
+    "paused": "the node that had it was paused",
+    "kept": "a node had it, and neither sent, delivered nor dropped it",
+    "looped": "it came back to a node that had sent it before",
+    "not_relayed": "nearer nodes heard it, and none sent it on",
+    "dead_end": "no node in reach was nearer its destination",
+    "not_reached": "no neighbour of the node sent it",
+    "no_path": "no chain of links led to its destination",
+    "in_flight": "it was still under way",
+    "corrupt": "it was delivered with the wrong bytes",
+    "misdelivered": "it was delivered at the wrong node",
+    "untraced": "the log holds no frames, and no node dropped it",
+}
+
+
+def address(node_id: int) -> str:
+    return {BROADCAST: "all", ANY_SINK: "sink"}.get(node_id, str(node_id))
+
+
+def packet_name(event: Event) -> str:
+    key = packet_of(event)
+    return f"{key[0]}:{key[1]}" if key else ""
+
+
+def some(items: Iterable[object], separator: str = ", ") -> str:
+    texts = list(map(str, items))
+    more = f" and {len(texts) - _ITEMS_SHOWN} more" if len(texts) > _ITEMS_SHOWN else ""
+    return separator.join(texts[:_ITEMS_SHOWN]) + more
+
+
+def meaning(cause: Cause) -> str:
+    """A cause in words, whichever node it happened at."""
+    if cause.to is not None and cause.because is None:
+        return f"its last frame: {_FRAME_LOSSES.get(cause.reason, cause.reason)}"
+    ending = _ENDINGS.get(cause.reason, "the protocol dropped it")
+    if cause.because is None:
+        return ending
+    return f"{ending}; its last frame: {_FRAME_LOSSES.get(cause.because, cause.because)}"
+
+
+def place(cause: Cause) -> str:
+    return str(cause.node) if cause.to is None else f"{cause.node}->{cause.to}"
+
+
+def describe(event: Event) -> str:
+    if event["kind"] in _DESCRIBERS:
+        return _DESCRIBERS[event["kind"]](event)
+    details = (f"{key} {value}" for key, value in event.items() if key not in ("time_ns", "kind"))
+    return f"{event['kind']}: {', '.join(details)}"
+
+
+def _loss(frame: Event, node_id: int) -> str:
+    reason, culprit = frame["losses"].get(node_id, ("out_of_range", None))
+    words = _FRAME_LOSSES.get(reason, f"lost to {reason}")
+    if "the receiver" in words:
+        return words.replace("the receiver", str(node_id))
+    return f"{words} at {node_id}" + ("" if culprit is None else f" with a frame from {culprit}")
+
+
+def _frame(frame: Event) -> str:
+    to, receivers, losses = frame["to"], frame["receivers"], frame["losses"]
+    head = f"{frame['sender']} -> {address(to)}"
+    head += (
+        ", ACK" if frame["is_ack"] else f", retry {frame['attempt']}" if frame["attempt"] else ""
+    )
+    if to == BROADCAST:
+        heard = some(each for each in receivers if each not in losses) or "nobody"
+        lost = some((_loss(frame, each) for each in losses), "; ")
+        return f"{head}: heard by {heard}" + (f"; {lost}" if lost else "")
+    if to in losses or to not in receivers:
+        return f"{head}: {_loss(frame, to)}"
+    return f"{head}: received at {frame['rssi_dbm'][receivers.index(to)]:.0f} dBm"
+
+
+def _packet(event: Event) -> str:
+    text = f"{event['origin']} sends {len(event['payload'])} bytes to {address(event['dest'])}"
+    return text if event["reachable"] else f"{text}, with no path there at the time"
+
+
+def _deliver(event: Event) -> str:
+    if event["verdict"] != "delivered":
+        return f"{event['node']} delivers it, which counts as {event['verdict']}"
+    hops = event["hops"]
+    after = "" if hops is None else f" after {hops} hop{'s' * (hops != 1)}"
+    return f"{event['node']} delivers it{after}"
+
+
+def _fault(event: Event) -> str:
+    nodes = f" at {some(event['nodes'])}" if event["nodes"] else ""
+    return f"the fault '{event['label']}' {'starts' if event['is_start'] else 'ends'}{nodes}"
+
+
+_DESCRIBERS: dict[str, Callable[[Event], str]] = {
+    "frame": _frame,
+    "packet": _packet,
+    "deliver": _deliver,
+    "fault": _fault,
+    "drop": lambda event: f"{event['node']} drops it: {event['reason']}",
+    "unsent": lambda event: (
+        f"{event['node']} gives up on its frame to {address(event['to'])}: {event['reason']}"
+    ),
+    "status": lambda event: f"{event['node']} is now {event['status']}",
+    "log": lambda event: f"{event['node']} logs: {event['text']}",
+}

@@ -1,0 +1,95 @@
+"""Adds to the event log what changes without an event of its own: links, lag and energy.
+
+It only reads the run, so a run is the same with any trace.
+"""
+
+from emulator.air.queue import NEVER_NS
+from emulator.results.events import Record
+from emulator.runtime.session import Session
+from node_agent.lag import LagHistogram
+from node_agent.units import NS_PER_S
+
+_TICK_NS = NS_PER_S
+_MOST_TICKS = 10_000  # on the virtual clock, where a long quiet run should stay cheap
+_ENERGY_SAMPLES = 10  # in a run that has an end
+_ENDLESS_ENERGY_EVERY_NS = 60 * NS_PER_S
+_WEAKEST_LINK = 0.1  # of the chance of a node's best link; weaker ones would clutter the map
+
+_Links = tuple[list[int], list[int]]  # a node's neighbours, and those of them that a fault cuts off
+
+
+class Sampler:
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._world = session.world
+        self._queue = session.world.queue
+        self._links: dict[int, _Links] = {}
+        self._moved: set[int] = set()
+        self._cuts: list[object] = []
+        self._lag = LagHistogram()
+        self._is_refresh_due = False
+        self._is_virtual = session.options.clock == "virtual"
+        self._is_endless = session.end_ns == NEVER_NS
+        self._tick_ns, self._energy_every_ns = _TICK_NS, _ENDLESS_ENERGY_EVERY_NS
+        if not self._is_endless:
+            self._energy_every_ns = session.end_ns // _ENERGY_SAMPLES
+            if self._is_virtual:
+                self._tick_ns = max(_TICK_NS, session.end_ns // _MOST_TICKS)
+        self._energy_due_ns = self._energy_every_ns
+        self._queue.call_at(0, self._begin)
+
+    def _begin(self, _: None) -> None:
+        if self._session.out is not None and self._session.options.trace != "off":
+            self._world.recorder.listen(self._on_event)
+            self._moved.update(self._world.stations)
+            self._tick(None)
+
+    def _on_event(self, record: Record) -> None:
+        if record[1] in ("move", "node"):
+            self._moved.add(record[2])
+        elif record[1] == "fault" and not self._is_refresh_due:
+            self._is_refresh_due = True
+            self._queue.call_later(0, self._note_links)  # once the fault has been applied
+
+    def _tick(self, _: None) -> None:
+        self._note_links(None)
+        self._note_lag()
+        if self._energy_due_ns <= self._queue.now_ns < self._session.end_ns:
+            self._energy_due_ns += self._energy_every_ns
+            self._world.note_energy()
+        # An endless virtual run stops when nothing more will happen, which ticking must not hide.
+        if not (self._is_endless and self._is_virtual and self._queue.next_ns == NEVER_NS):
+            self._queue.call_later(self._tick_ns, self._tick)
+
+    def _note_lag(self) -> None:
+        so_far = self._world.recorder.totals.lag
+        if recent := LagHistogram(so_far - self._lag):
+            self._lag = LagHistogram(so_far)
+            self._world.recorder.note("lag", *map(recent.percentile_s, (0.5, 0.99, 1)))
+
+    def _note_links(self, _: None) -> None:
+        self._is_refresh_due = False
+        moved, self._moved = self._moved, set()
+        if self._cuts != self._world.medium.cuts:
+            self._cuts = list(self._world.medium.cuts)
+            moved = set(self._world.stations)
+        nearby: set[int] = set()
+        for node_id in sorted(moved):
+            nearby.update(self._links.get(node_id, ([], []))[0], self._note_links_of(node_id))
+        for node_id in sorted(nearby - moved):
+            self._note_links_of(node_id)
+
+    def _note_links_of(self, node_id: int) -> list[int]:
+        medium = self._world.medium
+        if node_id not in self._world.plan.positions:
+            return []
+        coverage = medium.propagation.coverage(node_id)
+        least = _WEAKEST_LINK * max(coverage.delivery, default=0)
+        chances = zip(coverage.ids, coverage.delivery, strict=True)
+        neighbours = [each for each, chance in chances if chance > least]
+        cut = {each for is_cut in medium.cuts for each in neighbours if is_cut(node_id, each)}
+        links = (neighbours, sorted(cut))
+        if links != self._links.get(node_id):
+            self._links[node_id] = links
+            self._world.recorder.note("links", node_id, *links)
+        return neighbours
