@@ -16,6 +16,7 @@ from node_agent.protocols.parts.serial import StoredCounter, is_newer
 
 ADV = 0x39
 _ADV = struct.Struct(">BHHH")  # type, sink, round, cost; the sink ANY_SINK calls for ADVs
+ADV_BYTES = _ADV.size + SEAL_BYTES
 FULL_POWER_COST = 100  # of what a frame radiates at the radio's usual power
 MOST_COST = 0xFFFF
 
@@ -111,7 +112,7 @@ class CostFields:
         self._call_in(_FIRST_CALL_BACKOFFS * self._backoff_s)
 
     def on_adv(self, frame: Frame) -> None:
-        if len(frame.payload) != _ADV.size + SEAL_BYTES or not is_intact(frame.payload):
+        if len(frame.payload) != ADV_BYTES or not is_intact(frame.payload):
             return
         _, sink, round_, cost = _ADV.unpack_from(frame.payload)
         if sink == ANY_SINK:

@@ -20,7 +20,14 @@ from node_agent import (
     number,
     seconds,
 )
-from node_agent.protocols.grab.field import ADV, FULL_POWER_COST, MOST_COST, CostFields, Field
+from node_agent.protocols.grab.field import (
+    ADV,
+    ADV_BYTES,
+    FULL_POWER_COST,
+    MOST_COST,
+    CostFields,
+    Field,
+)
 from node_agent.protocols.grab.profiles import Profiles
 from node_agent.protocols.parts.backlog import Backlog
 from node_agent.protocols.parts.sealed import SEAL_BYTES, is_intact, seal
@@ -41,7 +48,12 @@ def has_credit(credit: float, source_cost: int, cost: int, spent: int) -> bool:
 
 def _default_jitter_s(radio: RadioInfo) -> float:
     """Room for relays that cannot hear each other to miss each other."""
-    return max(0.05, 40 * radio.frame_time_s(32))
+    return max(0.05, 15 * radio.frame_time_s(32))
+
+
+def _default_adv_backoff_s(radio: RadioInfo) -> float:
+    """Long beside an ADV's time on air, or the MAC's delays would decide who is heard first."""
+    return max(0.2, 40 * radio.frame_time_s(ADV_BYTES))
 
 
 class Grab(Protocol):
@@ -55,14 +67,12 @@ class Grab(Protocol):
     margin_db = number(3, "power beyond what a link seems to need", low=0, high=20)
     fixed_cost = number(0.5, "a frame's energy besides what full power radiates", low=0, high=10)
     jitter = seconds(_default_jitter_s, "longest wait before relaying")
-    adv_backoff = seconds(
-        lambda radio: 4 * _default_jitter_s(radio), "wait before an ADV, per unit of cost", low=1e-3
-    )
+    adv_backoff = seconds(_default_adv_backoff_s, "wait before an ADV, per unit of cost", low=1e-3)
     refresh = seconds(
-        lambda radio: 1000 * _default_jitter_s(radio), "longest time between floods", low=0.1
+        lambda radio: 300 * _default_adv_backoff_s(radio), "longest time between floods", low=0.1
     )
     hold_down = seconds(
-        lambda radio: 150 * _default_jitter_s(radio), "least time between floods for a drift"
+        lambda radio: 50 * _default_adv_backoff_s(radio), "least time between floods for a drift"
     )
     drift = number(0.4, "change in a source's averages that makes the sink flood", low=0)
     cache = integer(256, "packets remembered, so as to relay each once", low=1)
@@ -164,7 +174,7 @@ class Grab(Protocol):
         node.show(cost=field.cost / FULL_POWER_COST, parents=parents, group=field.sink)
         for turn, (packet, _) in enumerate(self.backlog.take_all()):
             if self.fields.towards(packet.dest):  # spread out, as the whole field wakes at once
-                node.after((turn + node.rng.random()) * 4 * self.adv_backoff, self.on_send, packet)
+                node.after((turn + node.rng.random()) * self.adv_backoff, self.on_send, packet)
             else:
                 self.backlog.add(packet, None)
 
