@@ -23,7 +23,6 @@ class Shr(Ssr):
     """Self-Healing Routing: only closer nodes race, and a dead end raises its own distance."""
 
     ack_first_relay = flag(False, Ssr.ack_first_relay.doc)
-    spare_hops = integer(4, Ssr.spare_hops.doc, high=254)
     sit_out = integer(9, "packets of a flow that a node skips after an ACK has silenced it")
     lossless_repair = flag(False, "let a packet back out of a dead end (the paper's footnote)")
     flows = integer(256, "flows remembered", low=1)
@@ -31,11 +30,19 @@ class Shr(Ssr):
     def on_start(self) -> None:
         super().on_start()
         self.to_sit_out: BoundedTable[Flow, int] = BoundedTable(self.flows)
+        # For each packet, the least distance from which it was heard sent.
+        self.got_to: BoundedTable[tuple[int, int], int] = BoundedTable(self.cache)
+
+    def on_copy(self, heard: Copy, sender: int) -> None:
+        super().on_copy(heard, sender)
+        key = heard.packet[:2]
+        if heard.distance < self.got_to.get(key, MOST_HOPS):
+            self.got_to[key] = heard.distance
 
     def delay_s(self, distance: int, heard: Copy) -> float | None:
         """Equation 3. Nodes as far out as the sender join in only on a retry, and come last."""
         gain = heard.expected + heard.is_retry - distance
-        if gain < 0 or self._sits_out(heard):
+        if gain < 0 or self._is_overtaken(heard) or self._sits_out(heard):
             return None
         draw = self.node.rng.random()
         share = (1 + draw) / 2 if distance > heard.expected else draw / (gain + 1)
@@ -48,11 +55,11 @@ class Shr(Ssr):
         backs_out = self.lossless_repair and heard.is_repaired and distance <= heard.expected
         return backs_out or super().may_contend_again(part, distance, heard)
 
-    def can_vouch(self, part: Part, distance: int, retry: Copy, sender: int) -> bool:
+    def can_vouch(self, part: Part | None, distance: int, retry: Copy) -> bool:
         # Or the owner of a duplicate, which no one relays, would repair a sound route.
-        has_seen_it_pass = part.has_sent or part.key not in self.active
-        is_closer = distance <= retry.expected
-        return (has_seen_it_pass and is_closer) or super().can_vouch(part, distance, retry, sender)
+        if part and distance <= retry.expected:
+            return part.has_sent or part.key not in self.active
+        return distance <= retry.distance and self._is_overtaken(retry)
 
     def on_dead_end(self, part: Part) -> None:
         """Route repair: raise the distance, and offer the packet to those who are now closer."""
@@ -78,6 +85,11 @@ class Shr(Ssr):
     def on_lost(self, packet: Packet, *, by_ack: bool) -> None:
         if by_ack:  # this node cannot hear the winner, and would double its every relay
             self.to_sit_out[flow_of(packet)] = self.sit_out
+
+    def _is_overtaken(self, heard: Copy) -> bool:
+        """A closer node has sent this packet. A repaired copy may be what came back from it."""
+        got_to = self.got_to.get(heard.packet[:2], MOST_HOPS)
+        return got_to < heard.distance and not heard.is_repaired
 
     def _sits_out(self, heard: Copy) -> bool:
         flow = flow_of(heard.packet)

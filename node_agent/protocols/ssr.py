@@ -85,6 +85,7 @@ class Ssr(Protocol):
         self.active: dict[_PacketKey, Part] = {}
         self.done: BoundedTable[_PacketKey, Part] = BoundedTable(self.cache)
         self.delivered_at: BoundedTable[_PacketKey, float] = BoundedTable(4 * self.cache)
+        self.vouches: dict[tuple[int, int, int], Handle] = {}  # by origin, seq and owner
         radio = self.node.radio
         self.ack_time_s = 2 * (radio.turnaround_s + radio.frame_time_s(frames.ACK_BYTES))
 
@@ -105,9 +106,9 @@ class Ssr(Protocol):
         """A loser may still be the winner's way on. Who has sent a packet never takes it back."""
         return not part.has_sent and (distance <= heard.expected or heard.is_retry)
 
-    def can_vouch(self, part: Part, distance: int, retry: Copy, sender: int) -> bool:
-        """Whether to tell an owner that missed the relay that its packet has gone on."""
-        return part.has_sent and sender == part.upstream
+    def can_vouch(self, part: Part | None, distance: int, retry: Copy) -> bool:
+        """Whether a node other than an owner's relay may tell it that its packet has gone on."""
+        return False
 
     def on_dead_end(self, part: Part) -> None:
         self.give_up(part, "no_relay")
@@ -135,19 +136,18 @@ class Ssr(Protocol):
             self._begin(Part(Copy(packet, distance, 1, limit), upstream=None), 0)
 
     def on_frame(self, frame: Frame) -> None:
-        data = frame.payload
-        if not data or frame.sender >= BROADCAST:
+        if frame.sender >= BROADCAST:
             return
-        if data[0] in frames.DATA_TYPES and (copy := Copy.unpack(data)):
-            self._on_copy(copy, frame.sender)
-        elif data[0] == frames.ACK and (ack := Ack.unpack(data)):
-            self._on_ack(ack, frame.sender)
-        elif data[0] == frames.NOTICE and (notice := Notice.unpack(data)):
-            self.distances.on_notice(notice)
+        heard = frames.unpack(frame.payload)
+        if type(heard) is Copy:
+            self.on_copy(heard, frame.sender)
+        elif type(heard) is Ack:
+            self._on_ack(heard, frame.sender)
+        elif type(heard) is Notice:
+            self.distances.on_notice(heard)
 
-    def _on_copy(self, heard: Copy, sender: int) -> None:
+    def on_copy(self, heard: Copy, sender: int) -> None:
         packet = heard.packet
-        key = packet[:2]
         self.distances.lower(packet.origin, heard.hops)
         distance = self.distances.to(packet.dest)
         if distance is None:
@@ -159,36 +159,58 @@ class Ssr(Protocol):
         if distance == 0:
             self._arrive(packet)
             return
-        part = self._part(key)
-        if part is None:
-            self._contend(distance, heard, sender)
-            return
+        part = self._part(packet[:2])
+        may_contend = part is None
         # The hop count of a copy that makes this node's own needless.
-        is_ahead = heard.hops >= part.copy.hops + part.has_sent
-        if is_ahead:
+        if part and heard.hops >= part.copy.hops + part.has_sent:
             self._on_relay(part, heard, sender)
-        if is_ahead and self.may_contend_again(part, distance, heard):
-            self._contend(distance, heard, sender)
-        elif heard.is_retry and self.can_vouch(part, distance, heard, sender):
-            wait_s = self.backoff * self.node.rng.random() / 2
-            self.node.after(wait_s, self._send_ack, Ack(*key, sender, self.node.id))
+            may_contend = self.may_contend_again(part, distance, heard)
+        if may_contend and self._contend(distance, heard, sender):
+            return
+        if heard.is_retry:
+            self._on_needless_retry(part, distance, heard, sender)
 
     def _on_ack(self, ack: Ack, sender: int) -> None:
+        if vouch := self.vouches.pop(ack[:3], None):
+            vouch.cancel()
         node, part = self.node, self._part(ack[:2])
         if part is None:
             return
         is_active = part.key in self.active
+        # An owner repeats the ACK that it waits for: its contenders may not have heard it.
         if ack.owner == BROADCAST:
             if is_active and part.has_sent and sender == ack.winner:
                 node.show(parents=[sender])
-                self._send_ack(ack)  # for contenders that cannot hear the destination
+                self._send_ack(ack)
             self._finish(part)
         elif ack.owner == node.id and part.has_sent:
+            if is_active:
+                part.winner = ack.winner
+                self._send_ack(ack)
             self._finish(part)
         elif ack.owner == part.upstream and ack.winner != node.id:
             if is_active or part.has_sent:
                 self.on_lost(part.copy.packet, by_ack=True)
             self._finish(part)
+
+    def _on_needless_retry(
+        self, part: Part | None, distance: int, retry: Copy, sender: int
+    ) -> None:
+        """Vouch that the packet has gone on. The relay that its owner missed speaks first."""
+        if part and part.has_sent and sender == part.upstream:
+            turn = 0
+        elif self.can_vouch(part, distance, retry):
+            turn = 1
+        else:
+            return
+        ack = Ack(*retry.packet[:2], sender, self.node.id)
+        if ack[:3] not in self.vouches and len(self.vouches) < self.queue:
+            wait_s = self.backoff * (turn + self.node.rng.random()) / 5
+            self.vouches[ack[:3]] = self.node.after(wait_s, self._vouch, ack)
+
+    def _vouch(self, ack: Ack) -> None:
+        del self.vouches[ack[:3]]
+        self._send_ack(ack)
 
     def _arrive(self, packet: Packet) -> None:
         node, key = self.node, packet[:2]
@@ -200,11 +222,13 @@ class Ssr(Protocol):
 
     # The contest.
 
-    def _contend(self, distance: int, heard: Copy, sender: int) -> None:
+    def _contend(self, distance: int, heard: Copy, sender: int) -> bool:
         delay_s = self.delay_s(distance, heard)
-        if delay_s is not None and heard.hops < MOST_HOPS and len(self.active) < self.queue:
-            copy = heard._replace(distance=distance, hops=heard.hops + 1, is_retry=False)
-            self._begin(Part(copy, sender), delay_s)
+        if delay_s is None or heard.hops == MOST_HOPS or len(self.active) >= self.queue:
+            return False
+        copy = Copy(heard.packet, distance, heard.hops + 1, heard.limit, False, heard.is_repaired)
+        self._begin(Part(copy, sender), delay_s)
+        return True
 
     def _on_relay(self, part: Part, heard: Copy, sender: int) -> None:
         if part.key in self.active:

@@ -107,7 +107,7 @@ class Distances:
     def on_notice(self, notice: Notice) -> None:
         target = notice.target
         if notice.kind in (REQUEST, REPLY):
-            self._on_flood(notice._replace(hops=notice.hops + 1))
+            self._on_flood(notice)
         elif notice.kind == ASK:
             self.tell(target)
         elif notice.kind == TELL:
@@ -145,8 +145,9 @@ class Distances:
     def _on_flood(self, flood: Notice) -> None:
         node, key = self._node, (flood.origin, flood.seq)
         best_hops = self._flood_hops.get(key)
-        if flood.origin == node.id or (best_hops is not None and best_hops <= flood.hops):
+        if flood.origin == node.id or (best_hops is not None and best_hops <= flood.hops + 1):
             return
+        flood = flood._replace(hops=flood.hops + 1)
         self._flood_hops[key] = flood.hops
         self.lower(flood.origin, flood.hops)
         if self.to(flood.target) == 0:

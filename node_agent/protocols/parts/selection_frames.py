@@ -1,14 +1,14 @@
-"""The frames of SSR, SHR and SRP. Each `unpack` gives None for a damaged one."""
+"""The frames of SSR, SHR and SRP."""
 
 import struct
-from typing import NamedTuple, Self
+from functools import lru_cache
+from typing import NamedTuple
 
 from node_agent import Packet
 from node_agent.protocols.parts.sealed import SEAL_BYTES, is_intact, seal
 
 NOTICE, ACK, DATA = 0x22, 0x23, 0x24
 _RETRY, _REPAIRED = 1, 2  # added to DATA
-DATA_TYPES = range(DATA, DATA + _RETRY + _REPAIRED + 1)
 REQUEST, REPLY, ASK, TELL = range(4)  # kinds of notice
 MOST_HOPS = 0xFF
 
@@ -33,13 +33,6 @@ class Notice(NamedTuple):
         kind, target, hops, origin, seq, limit = self
         return seal(_NOTICE.pack(NOTICE, kind, target, origin, seq, hops, limit))
 
-    @classmethod
-    def unpack(cls, data: bytes) -> Self | None:
-        if len(data) != _NOTICE.size + SEAL_BYTES or not is_intact(data):
-            return None
-        _, kind, target, origin, seq, hops, limit = _NOTICE.unpack_from(data)
-        return cls(kind, target, hops, origin, seq, limit)
-
 
 class Ack(NamedTuple):
     """Ends the contest to relay what `owner` sent."""
@@ -51,12 +44,6 @@ class Ack(NamedTuple):
 
     def pack(self) -> bytes:
         return seal(_ACK.pack(ACK, *self))
-
-    @classmethod
-    def unpack(cls, data: bytes) -> Self | None:
-        if len(data) != ACK_BYTES or not is_intact(data):
-            return None
-        return cls(*_ACK.unpack_from(data)[1:])
 
 
 class Copy(NamedTuple):
@@ -80,10 +67,20 @@ class Copy(NamedTuple):
         header = _DATA.pack(kind, origin, seq, dest, self.distance, self.hops, self.limit)
         return seal(header + payload)
 
-    @classmethod
-    def unpack(cls, data: bytes) -> Self | None:
-        if len(data) < DATA_HEADER_BYTES or not is_intact(data):
-            return None
-        kind, origin, seq, dest, distance, hops, limit = _DATA.unpack_from(data)
-        packet = Packet(origin, seq, dest, data[_DATA.size : -SEAL_BYTES])
-        return cls(packet, distance, hops, limit, bool(kind & _RETRY), bool(kind & _REPAIRED))
+
+@lru_cache(maxsize=1)  # nodes that share a process hear the same bytes one after another
+def unpack(data: bytes) -> Notice | Ack | Copy | None:
+    """None for a frame that is damaged, or is not one of these."""
+    if not is_intact(data):
+        return None
+    kind, size = data[0], len(data) - SEAL_BYTES
+    if kind == NOTICE and size == _NOTICE.size:
+        _, kind, target, origin, seq, hops, limit = _NOTICE.unpack_from(data)
+        return Notice(kind, target, hops, origin, seq, limit)
+    if kind == ACK and size == _ACK.size:
+        return Ack(*_ACK.unpack_from(data)[1:])
+    if DATA <= kind <= DATA + _RETRY + _REPAIRED and size >= _DATA.size:
+        _, origin, seq, dest, distance, hops, limit = _DATA.unpack_from(data)
+        packet = Packet(origin, seq, dest, data[_DATA.size : size])
+        return Copy(packet, distance, hops, limit, bool(kind & _RETRY), bool(kind & _REPAIRED))
+    return None
