@@ -197,7 +197,7 @@ class Ssr(Protocol):
         self, part: Part | None, distance: int, retry: Copy, sender: int
     ) -> None:
         """Vouch that the packet has gone on. The relay that its owner missed speaks first."""
-        if part and part.has_sent and sender == part.upstream:
+        if part and part.has_sent and (sender, retry.hops + 1) == (part.upstream, part.copy.hops):
             turn = 0
         elif self.can_vouch(part, distance, retry):
             turn = 1

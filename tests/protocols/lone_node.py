@@ -33,8 +33,8 @@ class LoneNode:
         self.protocol = self._core.protocol
         self._feed(m.Boot())
 
-    def hear(self, sender, payload, to=BROADCAST):
-        self._feed(Frame(sender, to, payload, None))
+    def hear(self, sender, payload, to=BROADCAST, rssi_dbm=None):
+        self._feed(Frame(sender, to, payload, rssi_dbm))
 
     def originate(self, dest, payload=b"reading"):
         self._feed(m.Originate(dest, payload))
