@@ -11,10 +11,8 @@ from tests.support import intel_lab, wsnemu
 
 BROKEN = Path(__file__).with_name("broken.py")
 
-# What a bundled protocol is known to fail, and why. A pass is then an error.
-KNOWN_FAILURES = {
-    ("ssr", "line"): "a neighbour behind the source can win the race, and is a dead end",
-}
+# Why a bundled protocol fails a check, by (protocol, check). A pass is then an error.
+KNOWN_FAILURES = {}
 
 
 def cases():
