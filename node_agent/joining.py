@@ -43,6 +43,7 @@ def air_connector(args: argparse.Namespace) -> Callable[[], AirRadio]:
         args.id,
         ticket=ticket,
         is_sink=args.sink or None,
+        trust_silence=bool(launch),
         name=socket.gethostname(),
         key=key,
     )

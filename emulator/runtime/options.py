@@ -12,6 +12,7 @@ CLOCKS = ("real", "virtual")
 # Imported only when chosen.
 LAUNCHERS = {
     "process": "emulator.runtime.launchers.process:ProcessLauncher",
+    "docker": "emulator.runtime.launchers.docker:DockerLauncher",
 }
 
 # "external" starts no nodes, and is what `wsnemu air` uses.

@@ -105,12 +105,22 @@ class LaunchedFleet(RemoteFleet):
         self._watch: asyncio.TimerHandle | None = None
 
     async def prepare(self, stations: list[Station]) -> None:
-        await self.launcher.open()
+        opening = asyncio.create_task(self.launcher.open())
+        try:
+            while not (await asyncio.wait([opening], timeout=_WATCH_EVERY_S))[0]:
+                if self._world.queue.is_halted:  # Ctrl-C, while an image is being built
+                    return
+        finally:
+            opening.cancel()
+        opening.result()
         self._broker.while_waiting.append(self._look)
         self._keep_looking()
-        for station in stations:
-            self.seat(station).ticket = self.launcher.start(station.id)
-        await self._wait_until_ready(stations, self._last_words)
+        at_once = self.launcher.starts_at_once
+        while stations and not self._world.queue.is_halted:
+            batch, stations = stations[:at_once], stations[at_once:]
+            for station in batch:
+                self.seat(station).ticket = self.launcher.start(station.id)
+            await self._wait_until_ready(batch, self._last_words)
 
     def power_on(self, station: Station) -> None:
         seat = self.seat(station)

@@ -95,7 +95,7 @@ class Session:
 
     def interrupt(self) -> None:
         """Stop early, keeping the results so far. Safe in a signal handler."""
-        self.is_interrupted = True
+        self.is_interrupted |= not self.is_closing  # by then the run has ended in its own way
         self.world.queue.is_halted = True
 
     async def close(self) -> Result:

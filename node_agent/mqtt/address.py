@@ -9,7 +9,8 @@ from urllib.parse import unquote, urlsplit
 from node_agent.errors import InputError
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
-_TLS_FILES = ("WSNEMU_MQTT_CA", "WSNEMU_MQTT_CERT", "WSNEMU_MQTT_KEY")
+LOGIN = ("WSNEMU_MQTT_USERNAME", "WSNEMU_MQTT_PASSWORD")
+TLS_FILES = ("WSNEMU_MQTT_CA", "WSNEMU_MQTT_CERT", "WSNEMU_MQTT_KEY")
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Address:
             raise InputError(f"the topic prefix in {url!r} cannot hold + or #, or start with $.")
         if find_spec("aiomqtt") is None:
             raise InputError("MQTT needs a library that is not here: pip install aiomqtt")
-        username, password = _setting("WSNEMU_MQTT_USERNAME"), _setting("WSNEMU_MQTT_PASSWORD")
+        username, password = map(_setting, LOGIN)
         return cls(host, port, prefix, _tls(parts.scheme), username, password)
 
     def __str__(self) -> str:
@@ -56,12 +57,12 @@ def _setting(name: str) -> str | None:
 
 
 def _tls(scheme: str) -> ssl.SSLContext | None:
-    given = [name for name in _TLS_FILES if _setting(name)]
+    given = [name for name in TLS_FILES if _setting(name)]
     if scheme == "mqtt":
         if given:
             raise InputError(f"{given[0]} is set, but mqtt:// is not encrypted. Write mqtts://.")
         return None
-    authority, certificate, key = map(_setting, _TLS_FILES)
+    authority, certificate, key = map(_setting, TLS_FILES)
     try:
         context = ssl.create_default_context(cafile=authority)
         if certificate:

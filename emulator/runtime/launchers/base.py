@@ -1,7 +1,10 @@
 """What a fleet needs from a launcher. Only `open` and `close` may take time."""
 
+import sys
 from abc import ABC, abstractmethod
 from typing import NamedTuple
+
+SHOWN_BYTES = 4000  # of an agent's output
 
 
 class Exit(NamedTuple):
@@ -15,6 +18,8 @@ class LauncherDied(RuntimeError):
 
 
 class Launcher(ABC):
+    starts_at_once = sys.maxsize  # if more compete for the processor, none seems to come up
+
     @abstractmethod
     async def open(self) -> None: ...
 

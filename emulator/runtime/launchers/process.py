@@ -16,12 +16,11 @@ import zmq
 
 import node_agent
 from emulator.runtime.broker import Broker
-from emulator.runtime.launchers.base import Exit, Launcher, LauncherDied
+from emulator.runtime.launchers.base import SHOWN_BYTES, Exit, Launcher, LauncherDied
 from emulator.runtime.listener import ANY_LOCAL_PORT
 from emulator.runtime.options import Options
 from emulator.runtime.plan import Plan
 
-_SHOWN_BYTES = 4000
 _EXIT_PATIENCE_S = 5.0
 
 
@@ -112,7 +111,7 @@ class ProcessLauncher(Launcher):
     def _tail(self, name: str) -> str:
         try:
             with (self._log_folder / f"{name}.log").open("rb") as log:
-                log.seek(max(0, log.seek(0, os.SEEK_END) - _SHOWN_BYTES))
+                log.seek(max(0, log.seek(0, os.SEEK_END) - SHOWN_BYTES))
                 return log.read().decode(errors="replace").rstrip()
         except OSError:
             return ""

@@ -1,0 +1,50 @@
+# docker compose up --scale node=10        (see docs/docker.md)
+x-agent: &agent
+  image: ${WSNEMU_IMAGE:-wsnemu:local}
+  depends_on: [air]
+  restart: unless-stopped  # a node ends with the air's run, and then waits for the next
+  cap_drop: [ALL]
+
+services:
+  air:
+    image: ${WSNEMU_IMAGE:-wsnemu:local}
+    build:
+      context: ..
+      dockerfile: compose/Dockerfile
+      args:
+        BASE_IMAGE: ${WSNEMU_BASE_IMAGE:-python:3.11-slim}
+    # It takes no keys, as the name `ether` is its address on the internal network alone.
+    command: wsnemu air scenario.yaml --listen tcp://ether:5555 --insecure --trace packets
+    user: "0"  # only to become the owner of runs/, so that the results are yours
+    volumes:
+      - ${WSNEMU_SCENARIO:-./scenario.yaml}:/work/scenario.yaml:ro
+      - ${WSNEMU_RUNS:-./runs}:/work/runs
+    networks:
+      radio:
+        aliases: [ether]
+    healthcheck:
+      interval: 5s
+    stop_grace_period: 60s
+
+  sink:
+    <<: *agent
+    command: wsnemu-node --id auto --sink --radio tcp://ether:5555 --mqtt mqtt://mosquitto
+    networks: [radio, default]
+
+  node:
+    <<: *agent
+    command: wsnemu-node --id auto --radio tcp://ether:5555
+    networks: [radio]
+
+  mosquitto:
+    image: ${WSNEMU_MOSQUITTO_IMAGE:-eclipse-mosquitto:2}
+    command: mosquitto -c /mosquitto-no-auth.conf
+    ports:
+      - 127.0.0.1:${WSNEMU_MQTT_PORT:-1883}:1883
+    healthcheck:
+      test: [CMD, mosquitto_pub, -t, health, -n]
+      interval: 30s
+
+networks:
+  radio:
+    internal: true
