@@ -1,0 +1,1 @@
+"""Babbitt et al., "Self-Selecting Reliable Paths for Wireless Sensor Network Routing"."""

@@ -1,0 +1,32 @@
+"""What the SRP paper measures that a summary does not hold."""
+
+from emulator import Network
+
+_SOURCE, _A, _B, _C, _D = 1, 2, 3, 4, 5
+_PACKETS = 8
+
+
+async def repair_steps(net: Network) -> dict[str, float | None]:
+    """The distances of A, B and C after each packet. D fails after packet 0."""
+    figures: dict[str, float | None] = {}
+    lost = 0
+    for number in range(_PACKETS):
+        packet = await net.send(_SOURCE)
+        await net.run_for("10s")
+        lost += not packet.delivered
+        for name, node_id in {"A": _A, "B": _B, "C": _C}.items():
+            figures[f"{name}{number}"] = net.node(node_id).state.get("hops")
+        if number == 0:
+            await net.fault(crash=_D)
+    return figures | {"lost": lost}
+
+
+async def after_settling(net: Network) -> dict[str, float | None]:
+    """The paper clears its statistics after 1,000 s of traffic, which here starts at 20 s."""
+    await net.run_until("1020s")
+    before = net.result.packets
+    await net.run()
+    sent, delivered, no_path = (
+        net.result.packets[key] - before[key] for key in ("sent", "delivered", "no_path")
+    )
+    return {"settled_delivery": delivered / sent, "settled_no_path": no_path / sent}

@@ -1,0 +1,14 @@
+# The scenario of Sections 4.2 and 4.3: one flow across a field 15 ranges wide.
+duration: 1030s
+topology:
+  random: {nodes: 1200, area: [150m, 150m]}
+sinks: {near: [0m, 0m]}
+radio: {preset: wifi, bit_rate: 1Mbps}
+# The authors' simulator senses a carrier 13.7 dB below what it can receive: 2.2 ranges of two-ray.
+air: {range: 10m, exponent: 4, interference_range: 22m}
+protocol: srp
+traffic:
+  - {from: {near: [150m, 150m]}, every: 10s, size: 1000B, start: 20s, stop: 1020s}
+faults:
+  - {at: 20s, spread: 1000s, crash: {random: 15%, except: senders}}
+  - {degrade: {share: 16.67%, loss: 90%}}
