@@ -51,9 +51,9 @@ class Shr(Ssr):
     def patience_s(self) -> float:
         return self.backoff * self.node.rng.uniform(1.25, 1.75)
 
-    def may_contend_again(self, part: Part, distance: int, heard: Copy) -> bool:
+    def may_contend_again(self, part: Part, distance: int, heard: Copy, sender: int) -> bool:
         backs_out = self.lossless_repair and heard.is_repaired and distance <= heard.expected
-        return backs_out or super().may_contend_again(part, distance, heard)
+        return backs_out or super().may_contend_again(part, distance, heard, sender)
 
     def can_vouch(self, part: Part | None, distance: int, retry: Copy) -> bool:
         # Or the owner of a duplicate, which no one relays, would repair a sound route.

@@ -102,9 +102,11 @@ class Ssr(Protocol):
         """How long an owner listens. A neighbour one hop farther out may wait three backoffs."""
         return self.backoff * self.node.rng.uniform(3.25, 3.75)
 
-    def may_contend_again(self, part: Part, distance: int, heard: Copy) -> bool:
-        """A loser may still be the winner's way on. Who has sent a packet never takes it back."""
-        return not part.has_sent and (distance <= heard.expected or heard.is_retry)
+    def may_contend_again(self, part: Part, distance: int, heard: Copy, sender: int) -> bool:
+        """A loser may be the winner's way on. A sender takes back only what went the wrong way."""
+        if part.has_sent:
+            return heard.is_retry and sender == part.winner and distance <= heard.expected
+        return heard.is_retry or distance <= heard.expected
 
     def can_vouch(self, part: Part | None, distance: int, retry: Copy) -> bool:
         """Whether a node other than an owner's relay may tell it that its packet has gone on."""
@@ -164,7 +166,7 @@ class Ssr(Protocol):
         # The hop count of a copy that makes this node's own needless.
         if part and heard.hops >= part.copy.hops + part.has_sent:
             self._on_relay(part, heard, sender)
-            may_contend = self.may_contend_again(part, distance, heard)
+            may_contend = self.may_contend_again(part, distance, heard, sender)
         if may_contend and self._contend(distance, heard, sender):
             return
         if heard.is_retry:

@@ -297,6 +297,13 @@ def test_who_heard_a_packet_go_by_breeds_no_duplicate_but_takes_it_back_from_a_d
     assert said(node, 0.11) == [a_copy(3, hops=3, is_repaired=True)]
 
 
+def test_ssr_takes_back_a_packet_that_went_behind_its_source():
+    result = simulate(
+        line(6, sinks=[1], protocol="ssr", traffic=reports(3, 0, 200, 4), duration=210)
+    )
+    assert (result.delivery_ratio, result.protocol["retries"] > 0) == (1, True)
+
+
 def relays_of(node, seqs, within_s=0.11):
     relayed = []
     for seq in seqs:
