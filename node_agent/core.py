@@ -193,8 +193,9 @@ class NodeCore(Node):
             raise ValueError(f"a delay is zero or more seconds, not {delay}")
         self._last_id = timer_id = self._last_id + 1
         self._timers[timer_id] = (callback, args)
-        true_delay_ns = round(min(delay / self._clock_rate, _LONGEST_DELAY_S) * NS_PER_S)
-        self._emit(m.SetTimer(timer_id, self._true_ns + true_delay_ns))
+        if (true_delay_s := delay / self._clock_rate) > _LONGEST_DELAY_S:
+            true_delay_s = _LONGEST_DELAY_S
+        self._emit(m.make(m.SetTimer, (timer_id, self._true_ns + round(true_delay_s * NS_PER_S))))
         return _Timer(self._timers, timer_id)
 
     def send(
@@ -208,14 +209,16 @@ class NodeCore(Node):
         power_dbm: float | None = None,
         packet: Packet | None = None,
     ) -> Handle:
-        payload = _as_bytes(payload)
+        if type(payload) is not bytes:
+            payload = _as_bytes(payload)
         if len(payload) > self.mtu:
             raise ValueError(f"a frame of {len(payload)} bytes exceeds the MTU of {self.mtu}")
         if retries is not None:
             retries = _unsigned(retries, "retries")
         if power_dbm is not None and not math.isfinite(power_dbm := float(power_dbm)):
             raise ValueError(f"power_dbm cannot be {power_dbm}")
-        to = _unsigned(to, "to")
+        if to is not BROADCAST:
+            to = _unsigned(to, "to")
         key = None if packet is None else _key(packet)
         self._last_id = frame_id = self._last_id + 1
         if on_result is not None:
@@ -223,13 +226,13 @@ class NodeCore(Node):
         self._frames_since_read += 1
         self._bytes_since_read += len(payload)
         wants_result = on_result is not None
-        self._emit(
-            m.Transmit(frame_id, payload, to, bool(ack), retries, power_dbm, key, wants_result)
-        )
+        fields = (frame_id, payload, to, bool(ack), retries, power_dbm, key, wants_result)
+        self._emit(m.make(m.Transmit, fields))
         return _QueuedFrame(self, frame_id)
 
     def deliver(self, packet: Packet) -> None:
-        self._emit(m.Delivered(*_key(packet), _as_bytes(packet.payload)))
+        origin, seq = _key(packet)
+        self._emit(m.make(m.Delivered, (origin, seq, _as_bytes(packet.payload))))
         for source in self._sources:
             source.on_delivered(packet)
 
@@ -237,7 +240,9 @@ class NodeCore(Node):
         self._emit(m.Dropped(*_key(packet), _short(reason)))
 
     def count(self, name: str, amount: int = 1) -> None:
-        self._emit(m.Counted(_short(name), _within_64_bits(operator.index(amount))))
+        if type(name) is not str or not name.isascii() or len(name) > MAX_TEXT_CHARS:
+            name = _short(name)
+        self._emit(m.make(m.Counted, (name, _within_64_bits(operator.index(amount)))))
 
     def show(self, **state: Showable) -> None:
         shown = {key: _plain(value) for key, value in state.items()}
@@ -296,7 +301,10 @@ def _unsigned(value: int, name: str) -> int:
 
 
 def _key(packet: Packet) -> m.PacketKey:
-    return _unsigned(packet.origin, "origin"), _unsigned(packet.seq, "seq")
+    origin, seq = packet.origin, packet.seq
+    if type(origin) is type(seq) is int and 0 <= origin | seq <= 0xFFFF_FFFF:
+        return origin, seq
+    return _unsigned(origin, "origin"), _unsigned(seq, "seq")
 
 
 def _within_64_bits(value: int) -> int:

@@ -8,6 +8,9 @@ from typing import NamedTuple
 
 from node_agent.protocol import Frame, Position, SendResult, Storable
 
+# `make(Frame, (all, its, four, fields))` takes half as long as `Frame(...)`. For hot paths.
+make = tuple.__new__
+
 PacketKey = tuple[int, int]  # origin, seq
 Shown = bool | int | float | str | tuple[int | float, ...] | None
 

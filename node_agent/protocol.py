@@ -54,7 +54,10 @@ class SendResult(enum.StrEnum):
 
     @property
     def ok(self) -> bool:
-        return self is SendResult.SENT or self is SendResult.ACKED
+        return self in _SUCCESSES
+
+
+_SUCCESSES = (SendResult.SENT, SendResult.ACKED)  # an enum's members are slow to look up
 
 
 class Pattern(enum.StrEnum):

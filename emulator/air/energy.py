@@ -20,8 +20,11 @@ class EnergyMeter:
         self._idle_w = power_w
 
     def transmit(self, start_ns: int, end_ns: int, power_w: float) -> None:
-        self._idle_j = self.idle_j(start_ns)
-        self._since_ns = self._tx_end_ns = max(end_ns, self._since_ns)
+        if start_ns > self._since_ns:
+            self._idle_j += self._idle_w * (start_ns - self._since_ns) / NS_PER_S
+        if end_ns > self._since_ns:
+            self._since_ns = end_ns
+        self._tx_end_ns = self._since_ns
         self._tx_j += power_w * (end_ns - start_ns) / NS_PER_S
         self._tx_w = power_w
 

@@ -1,6 +1,7 @@
 """The shared medium. It gives every frame exactly one outcome at each node in reach."""
 
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 from typing import Any
 
 from emulator.air.energy import EnergyMeter
@@ -11,7 +12,8 @@ from emulator.air.sinr import Sinr
 from emulator.air.transceiver import Transceiver
 from emulator.air.transmission import Reach, Transmission
 from node_agent.mac import MacFrame
-from node_agent.protocol import Position
+from node_agent.messages import make
+from node_agent.protocol import Frame, Position
 from node_agent.streams import stream
 
 # Faults plug in here. A filter names a reason to lose a frame at one receiver. A tamperer
@@ -23,6 +25,7 @@ COLLISIONS: dict[str, type[Reception]] = {"none": Reception, "overlap": Overlap,
 
 _CHANNEL_LOSS = ("loss", None)
 _POWERS_REMEMBERED = 8
+_COSTS_REMEMBERED = 1024
 
 
 class Medium:
@@ -43,13 +46,17 @@ class Medium:
         self.tamperers: list[Tamperer] = []
         self.cuts: list[Callable[[int, int], bool]] = []  # links that a filter blocks entirely
         self.revision = 0  # goes up whenever a path may have come or gone
+        self.deaf_radios = 0
+        self.woke_ns = 0  # when a radio last stopped being deaf
         self._on_frame_end = on_frame_end
         self._random = self._rng.random
+        self._cost = lru_cache(_COSTS_REMEMBERED)(self._work_out_cost)
         self._follow_changes()
 
     def attach(self, node_id: int, battery_j: float | None) -> Transceiver:
         """Give a node that has a position its radio. It is deaf until told otherwise."""
         radio = self.radios[node_id] = Transceiver(node_id, self, EnergyMeter(battery_j))
+        self.deaf_radios += 1
         return radio
 
     def place(self, node_id: int, position: Position | None) -> None:
@@ -68,20 +75,25 @@ class Medium:
                 self.radios[each].reaches.clear()
 
     def transmit(self, sender: Transceiver, frame: MacFrame) -> None:
-        preset, now_ns = self.preset, self.queue.now_ns
-        power_dbm = preset.clamp_power(frame.request.power_dbm if frame.request else None)
-        if frame.is_ack:
-            airtime_ns = preset.airtime_ns(preset.ack_bytes)
-        else:
-            airtime_ns = preset.data_airtime_ns(len(frame.payload))
+        now_ns, asked_dbm = self.queue.now_ns, frame.request.power_dbm if frame.request else None
+        airtime_ns, power_dbm, power_w = self._cost(frame.is_ack, len(frame.payload), asked_dbm)
         reach = sender.reaches.get(power_dbm) or self._look_up_reach(sender, power_dbm)
         if self.propagation.is_physical:
             reach = self._for_frame(reach, airtime_ns)
         sent = Transmission(sender, frame, now_ns, now_ns + airtime_ns, power_dbm, reach, {}, {})
         self.reception.begin(sent)
-        power_w = preset.voltage_v * preset.tx_current_at(power_dbm)
         sender.meter.transmit(now_ns, sent.end_ns, power_w)
         self.queue.call_later(airtime_ns, self._end, sent)
+
+    def _work_out_cost(
+        self, is_ack: bool, payload_bytes: int, asked_dbm: float | None
+    ) -> tuple[int, float, float]:
+        """A frame's time on air, the power that it is sent at, and the watts that this draws."""
+        preset = self.preset
+        mac_bytes = preset.ack_bytes if is_ack else preset.mac_overhead_bytes + payload_bytes
+        power_dbm = preset.clamp_power(asked_dbm)
+        power_w = preset.voltage_v * preset.tx_current_at(power_dbm)
+        return preset.airtime_ns(mac_bytes), power_dbm, power_w
 
     def _look_up_reach(self, sender: Transceiver, power_dbm: float) -> Reach:
         if len(sender.reaches) >= _POWERS_REMEMBERED:
@@ -94,46 +106,56 @@ class Medium:
         bits = airtime_ns * self.preset.bit_rate_bps / 1e9
         coverage = self.propagation.for_frame(usual.coverage, bits, self._rng)
         if not self.propagation.fades:
-            return Reach(coverage, usual.receivers, usual.disturbed, usual.signals_mw)
+            return Reach(coverage, usual.receivers, usual.disturbed, usual.signals_mw, False)
         return self._reach_of(coverage)
 
     def _reach_of(self, coverage: Coverage) -> Reach:
         receivers = disturbed = [self.radios[each] for each in coverage.ids]
         if coverage.disturbed_only:
             disturbed = receivers + [self.radios[each] for each in coverage.disturbed_only]
-        return Reach(coverage, receivers, disturbed, {})
+        is_certain = not coverage.disturbed_only and min(coverage.delivery, default=1) == 1
+        return Reach(coverage, receivers, disturbed, {}, is_certain)
 
     def _end(self, sent: Transmission) -> None:
         self.reception.end(sent)
-        heard = self._decide_outcomes(sent)
+        self._decide_losses(sent)
         self._on_frame_end(sent)
-        frame = sent.frame
         # The sender learns first, so that its result never trails an answer to its frame.
-        sent.sender.on_transmitted(frame)
-        if self.tamperers and not frame.is_ack:
-            for radio, rssi_dbm in heard:
-                for tampered in self._tamper(frame, radio.id):
-                    radio.on_received(tampered, rssi_dbm)
-        else:
-            for radio, rssi_dbm in heard:
-                radio.on_received(frame, rssi_dbm)
+        sent.sender.on_transmitted(sent.frame)
+        self._hand_over(sent)
 
-    def _decide_outcomes(self, sent: Transmission) -> list[tuple[Transceiver, float]]:
-        coverage, receivers, _, _ = sent.reach
-        start_ns, damage, losses, filters = sent.start_ns, sent.damage, sent.losses, self.filters
-        heard = []
-        for radio, rssi_dbm, delivery in zip(receivers, coverage.rssi_dbm, coverage.delivery):  # noqa: B905
+    def _decide_losses(self, sent: Transmission) -> None:
+        reach, start_ns, damage, filters = sent.reach, sent.start_ns, sent.damage, self.filters
+        if reach.is_certain and not (filters or self.deaf_radios) and self.woke_ns <= start_ns:
+            sent.losses = damage  # what the loop below would find
+            return
+        losses = sent.losses
+        for radio, delivery in zip(reach.receivers, reach.coverage.delivery):  # noqa: B905
             if radio.deaf_until_ns > start_ns:
                 losses[radio.id] = (radio.deaf_reason, None)
             elif filters and (reason := self._filter(sent, radio.id)):
                 losses[radio.id] = (reason, None)
             elif radio.id in damage:
                 losses[radio.id] = damage[radio.id]
-            elif delivery < 1 and self._random() >= delivery:
+            elif delivery < 1.0 and self._random() >= delivery:
                 losses[radio.id] = _CHANNEL_LOSS
-            else:
-                heard.append((radio, rssi_dbm))
-        return heard
+
+    def _hand_over(self, sent: Transmission) -> None:
+        frame, losses, now_ns, coverage = sent.frame, sent.losses, sent.end_ns, sent.reach.coverage
+        in_reach = zip(sent.reach.receivers, coverage.rssi_dbm)  # noqa: B905
+        if frame.is_ack:  # only the MAC that it answers has any use for it
+            if frame.to in coverage.ids and frame.to not in losses:
+                self.radios[frame.to].on_received(frame, None)
+        elif frame.wants_ack or self.tamperers:
+            for radio, rssi_dbm in in_reach:
+                if radio.id not in losses:
+                    for each in self._tamper(frame, radio.id) if self.tamperers else (frame,):
+                        radio.on_received(each, rssi_dbm)
+        else:  # a MAC would only pass it on, and this is the hottest loop of a run
+            sender, to, payload = frame.sender, frame.to, frame.payload
+            for radio, rssi_dbm in in_reach:
+                if radio.id not in losses:
+                    radio.to_node(now_ns, make(Frame, (sender, to, payload, rssi_dbm)))
 
     def _filter(self, sent: Transmission, receiver: int) -> str | None:
         for reason_to_lose in self.filters:

@@ -53,12 +53,9 @@ class Paths:
         return False
 
     def _links(self, sender: int) -> list[int]:
-        radios = self._medium.radios
-        links = [
-            each
-            for each in self._medium.propagation.neighbours(sender)
-            if radios[each].is_listening
-        ]
+        links = self._medium.propagation.neighbours(sender)
+        if self._medium.deaf_radios:
+            links = [each for each in links if self._medium.radios[each].is_listening]
         for is_cut in self._medium.cuts:
             links = [each for each in links if not is_cut(sender, each)]
         return links

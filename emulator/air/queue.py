@@ -19,7 +19,8 @@ class EventQueue:
 
     def call_at(self, at_ns: int, callback: Callable[[Any], object], arg: Any = None) -> None:
         self._scheduled += 1
-        heappush(self._heap, (max(at_ns, self.now_ns), self._scheduled, callback, arg))
+        due_ns = at_ns if at_ns > self.now_ns else self.now_ns
+        heappush(self._heap, (due_ns, self._scheduled, callback, arg))
 
     def call_later(self, delay_ns: int, callback: Callable[[Any], object], arg: Any = None) -> None:
         self._scheduled += 1

@@ -42,14 +42,15 @@ class Overlap(Reception):
         if sender.signal_until_ns > now_ns and sender.last_signal:
             sender.last_signal.damage.setdefault(sender.id, HALF_DUPLEX)
         for radio in new.reach.disturbed:
-            if radio.signal_until_ns > now_ns and (other := radio.last_signal):
+            if radio.signal_until_ns <= now_ns:
+                radio.signal_until_ns, radio.last_signal = end_ns, new
+            elif other := radio.last_signal:
                 damage[radio.id] = ("collision", other.sender.id)
                 other.damage.setdefault(radio.id, ("collision", sender.id))
+                if end_ns > radio.signal_until_ns:
+                    radio.signal_until_ns, radio.last_signal = end_ns, new
             if radio.sending_until_ns > now_ns:
                 damage[radio.id] = HALF_DUPLEX
-            if end_ns > radio.signal_until_ns:
-                radio.signal_until_ns = end_ns
-                radio.last_signal = new
 
     def channel_clear(self, radio: Transceiver) -> bool:
         return radio.signal_until_ns <= self._queue.now_ns - self._cca_ns

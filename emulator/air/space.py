@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import product
 
 from node_agent.protocol import Position
 
@@ -30,14 +31,15 @@ class Space:
         if (right - left + 1) * (top - bottom + 1) > len(self._cells):
             cells = list(self._cells.values())
         else:
-            keys = ((x, y) for x in range(left, right + 1) for y in range(bottom, top + 1))
+            keys = product(range(left, right + 1), range(bottom, top + 1))
             cells = [self._cells[key] for key in keys if key in self._cells]
-        return sorted(
+        found = [
             (node_id, distance_m)
             for cell in cells
             for node_id, position in cell.items()
             if (distance_m := math.dist(center, position)) <= radius_m
-        )
+        ]
+        return sorted(found)
 
     def _cell(self, x: float, y: float) -> tuple[int, int]:
         return math.floor(x / self._cell_m), math.floor(y / self._cell_m)

@@ -7,6 +7,7 @@ from emulator.air.energy import EnergyMeter
 from emulator.air.queue import NEVER_NS
 from emulator.air.transmission import Reach, Transmission
 from node_agent.mac import MacFrame
+from node_agent.messages import Input
 
 if TYPE_CHECKING:
     from emulator.air.medium import Medium
@@ -28,10 +29,12 @@ class Transceiver:
         "sending_until_ns",
         "signal_until_ns",
         "signals",
+        "to_node",
     )
 
     on_received: Callable[[MacFrame, float | None], None]
     on_transmitted: Callable[[MacFrame], None]
+    to_node: Callable[[int, Input], None]  # to the node's software, with the time
     signals: list[Transmission]  # kept by the SINR model, from the first that reaches it
 
     def __init__(self, node_id: int, medium: "Medium", meter: EnergyMeter) -> None:
@@ -48,11 +51,14 @@ class Transceiver:
         self._medium = medium
 
     def set_deaf(self, reason: str | None) -> None:
+        medium = self._medium
         if reason is not None:
+            medium.deaf_radios += self.is_listening
             self.deaf_reason, self.deaf_until_ns = reason, NEVER_NS
-        elif self.deaf_until_ns == NEVER_NS:
-            self.deaf_until_ns = self._medium.queue.now_ns
-        self._medium.revision += 1
+        elif not self.is_listening:
+            medium.deaf_radios -= 1
+            self.deaf_until_ns = medium.woke_ns = medium.queue.now_ns
+        medium.revision += 1
 
     @property
     def is_listening(self) -> bool:

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from emulator.cli import commands
+from emulator.collector import collect_less_often
 from node_agent import __version__
 from node_agent.errors import InputError
 
@@ -47,6 +48,7 @@ def build_app(first_argument: str = "") -> typer.Typer:
 
 
 def main() -> None:
+    collect_less_often()
     try:
         build_app(*sys.argv[1:2])(prog_name="wsnemu")
     except InputError as error:

@@ -12,6 +12,8 @@ from itertools import islice
 from multiprocessing.connection import Connection
 from typing import Self, TypeVar
 
+from emulator.collector import collect_less_often
+
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 
@@ -81,6 +83,7 @@ class Workers:
 
 
 def _become_worker(lifeline: Connection) -> None:
+    collect_less_often()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # what protocols print would garble the output
 

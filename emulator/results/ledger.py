@@ -2,8 +2,9 @@
 
 from array import array
 from bisect import bisect_left
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Container
 from dataclasses import dataclass, field
+from itertools import filterfalse
 
 from node_agent.messages import PacketKey
 from node_agent.protocol import ANY_SINK, BROADCAST
@@ -84,7 +85,13 @@ class Ledger:
         return None
 
     def carried(
-        self, now_ns: int, key: PacketKey, sender: int, to: int, heard_by: Collection[int]
+        self,
+        now_ns: int,
+        key: PacketKey,
+        sender: int,
+        to: int,
+        in_reach: Collection[int],
+        lost_at: Container[int],
     ) -> None:
         if (packet := self._by_key.get(key)) is None:
             return
@@ -92,9 +99,11 @@ class Ledger:
         hops = self._journey(key, now_ns).hops
         if sender in hops:
             hop = hops[sender] + 1
-            for receiver in heard_by:
-                if receiver == to or receiver not in hops:
+            for receiver in filterfalse(hops.__contains__, in_reach):
+                if receiver not in lost_at:
                     hops[receiver] = hop
+            if to in in_reach and to not in lost_at:  # it may have overheard an earlier hop
+                hops[to] = hop
 
     def deliver(
         self, now_ns: int, node_id: int, key: PacketKey, payload: bytes
@@ -114,7 +123,8 @@ class Ledger:
         journey.reached.add(node_id)
         packet.reached.append(node_id)
         packet.latencies_ns.append(now_ns - packet.sent_ns)
-        packet.expected = max(packet.expected, packet.delivered)  # a node may have joined since
+        if len(packet.reached) > packet.expected:  # a node has joined since it was sent
+            packet.expected += 1
         if hops is not None:
             packet.hops_total += hops
             packet.hops_known += 1

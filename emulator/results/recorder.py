@@ -60,24 +60,22 @@ class Recorder:
 
     def frame_ended(self, sent: Transmission) -> None:
         frame, losses, totals = sent.frame, sent.losses, self.totals
-        coverage = sent.reach.coverage
+        coverage, payload, lost = sent.reach.coverage, frame.payload, len(losses)
         totals.frames_sent += 1
         totals.acks_sent += frame.is_ack
         totals.retries += frame.attempt > 0
-        totals.frames_received += len(coverage.ids) - len(losses)
+        totals.frames_received += len(coverage.ids) - lost
         for reason, _ in losses.values():
             totals.frames_lost[reason] += 1
         self._digest.update(
             _FRAME_DIGEST.pack(
-                *(b"f", sent.start_ns, frame.sender, frame.to),
-                *(len(losses), frame.is_ack, len(frame.payload)),
+                b"f", sent.start_ns, frame.sender, frame.to, lost, frame.is_ack, len(payload)
             )
-            + frame.payload
+            + payload
         )
         key = frame.request.packet if frame.request else None
         if key is not None:
-            heard_by = [each for each in coverage.ids if each not in losses]
-            self.ledger.carried(sent.end_ns, key, frame.sender, frame.to, heard_by)
+            self.ledger.carried(sent.end_ns, key, frame.sender, frame.to, coverage.ids, losses)
         for listener in self._frame_listeners:
             listener(
                 (
@@ -105,7 +103,7 @@ class Recorder:
         now_ns, key = self._queue.now_ns, (claim.origin, claim.seq)
         verdict, hops = self.ledger.deliver(now_ns, node_id, key, claim.payload)
         self.totals.verdicts[verdict] += 1
-        self._digest.update(_DELIVERY_DIGEST.pack(b"d", now_ns, node_id, *key))
+        self._digest.update(_DELIVERY_DIGEST.pack(b"d", now_ns, node_id, key[0], key[1]))
         if self._listeners:
             self.note("deliver", node_id, *key, verdict, hops)
 

@@ -14,6 +14,7 @@ from emulator.chaos.stage import Hold
 from node_agent import messages as m
 from node_agent.config import NodeConfig
 from node_agent.mac import MacFrame
+from node_agent.messages import make
 from node_agent.protocol import Frame, SendResult, Storable
 from node_agent.units import NS_PER_S, to_ns
 
@@ -77,6 +78,7 @@ class Station:
         )
         radio.on_received = self._mac.on_received
         radio.on_transmitted = self._mac.on_transmitted
+        radio.to_node = self._hold_back
 
     # Power. Faults overlap, so each takes a hold, and a state ends when its last hold does.
 
@@ -136,6 +138,7 @@ class Station:
                 self.fleet.power_off(self)
                 self.lose_agent()
         wants_pause = self.agent is not None and "paused" in self._holds
+        self.radio.to_node = self._hold_back if wants_pause or not self.agent else self.agent.handle
         if wants_pause != self._is_paused:
             self._is_paused = wants_pause
             self.fleet.set_paused(self, wants_pause)
@@ -198,19 +201,22 @@ class Station:
     # Inputs, to the agent.
 
     def feed(self, event: m.Input) -> None:
+        self.radio.to_node(self._queue.now_ns, event)
+
+    def _hold_back(self, now_ns: int, event: m.Input) -> None:
+        """Stands in for an agent that is paused or gone."""
         if self._is_paused:
             self._backlog.append(event)
             if len(self._backlog) == MAX_BACKLOG:
                 self._update_radio()
-        elif self.agent is not None:
-            self.agent.handle(self._queue.now_ns, event)
 
     def _feed_same_life(self, boots_and_event: tuple[int, m.Input]) -> None:
         if boots_and_event[0] == self.boots:
-            self.feed(boots_and_event[1])
+            self.radio.to_node(self._queue.now_ns, boots_and_event[1])
 
     def _on_frame(self, frame: MacFrame, rssi_dbm: float | None) -> None:
-        self.feed(Frame(frame.sender, frame.to, frame.payload, rssi_dbm))
+        heard = make(Frame, (frame.sender, frame.to, frame.payload, rssi_dbm))
+        self.radio.to_node(self._queue.now_ns, heard)
 
     def _on_result(self, request: m.Transmit, result: SendResult) -> None:
         if not result.ok:
@@ -225,7 +231,7 @@ class Station:
         _OUTPUT_HANDLERS[type(output)](self, output)
 
     def _set_timer(self, timer: m.SetTimer) -> None:
-        due = m.TimerDue(timer.timer_id)
+        due = make(m.TimerDue, (timer.timer_id,))
         self._queue.call_at(timer.at_ns, self._feed_same_life, (self.boots, due))
 
     def _transmit(self, request: m.Transmit) -> None:

@@ -108,10 +108,9 @@ class Mac:
         if self._current is None and self._on_air is None and self._waiting:
             request = self._waiting.pop(0)
             self._seq = (self._seq + 1) & 0xFF
-            self._current = MacFrame(
-                self.address, request.to, self._seq, request.payload, request=request
-            )
-            self._access_channel(self._current, after_own_frame)
+            frame = self._current = MacFrame(self.address, request.to, self._seq, request.payload)
+            frame.request = request
+            self._access_channel(frame, after_own_frame)
 
     def _put_on_air(self, frame: MacFrame) -> None:
         self._on_air = frame
@@ -120,7 +119,8 @@ class Mac:
     def _finish(self, frame: MacFrame, result: SendResult) -> None:
         assert frame.request is not None
         self._current = None
-        self._serve_next(after_own_frame=True)
+        if self._waiting:
+            self._serve_next(after_own_frame=True)
         self._on_result(frame.request, result)
 
     def _access_channel(self, frame: MacFrame, after_own_frame: bool) -> None:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from itertools import compress
 from random import Random
 from typing import Annotated, ClassVar, Generic, NamedTuple, TypeVar
 
@@ -105,9 +106,7 @@ class Propagation(ABC, Generic[SettingsT]):
     def neighbours(self, sender: int) -> list[int]:
         """The nodes to which `sender` can deliver a frame at its usual power."""
         coverage = self.coverage(sender)
-        return [
-            each for each, chance in zip(coverage.ids, coverage.delivery, strict=True) if chance > 0
-        ]
+        return list(compress(coverage.ids, coverage.delivery))
 
     def lifetime_neighbours(self, sender: int) -> list[int]:
         """Its neighbours now, and those that a table of links gives it at some other time."""
