@@ -114,8 +114,9 @@ class Aodv(Protocol):
             hashes = [Hash.draw(node, _FILTER_SIZE) for _ in range(_FILTER_HASHES)]
             self.trail = Footprints(hashes, counter_bits=1)
         # 6.13: others may still route through a rebooted node, and offer it those very routes.
-        self.wary_until_s = 0.0
+        self.quiet_until_s = self.wary_until_s = 0.0
         if node.recall("aodv_has_run", False):
+            self.quiet_until_s = node.now + self.rings.net_traversal_s  # for searches under way
             self.wary_until_s = node.now + _MY_ROUTE_TIMEOUTS * self.route_timeout
         else:
             node.store("aodv_has_run", True)
@@ -286,6 +287,9 @@ class Aodv(Protocol):
         node, hops = self.node, request.hops + 1
         if request.origin == node.id or hops >= MOST_HOPS or self.links.is_blacklisted(sender):
             return
+        is_for_me = request.dest == node.id or (request.flags & ANY_SINK_WILL_DO and node.is_sink)
+        if not is_for_me and node.now < self.quiet_until_s:
+            return
         is_first_copy = identity not in self.fewest_hops
         self.fewest_hops[identity] = request.hops
         life_s = 2 * self.rings.net_traversal_s - 2 * min(hops, self.diameter) * self.traversal
@@ -295,7 +299,7 @@ class Aodv(Protocol):
             return
         if sender != request.origin:
             self.learn_neighbour(sender)
-        if request.dest == node.id or (request.flags & ANY_SINK_WILL_DO and node.is_sink):
+        if is_for_me:
             self.answer_for_self(request)
         elif self.may_relay(request) or self.answer_from_table(request, sender):
             node.after(node.rng.uniform(0, self.jitter), self.on_turn, request, sender, identity)
@@ -389,6 +393,8 @@ class Aodv(Protocol):
             node.send(ReplyAck().pack(), sender)
         is_hello = reply.origin == reply.dest
         if hops >= MOST_HOPS or (is_hello and self.links.is_blacklisted(sender)):
+            return
+        if reply.origin != node.id and node.now < self.quiet_until_s:
             return
         until_s = node.now + reply.lifetime_ms / 1000
         is_news = self.learn(Route(reply.dest, reply.dest_seq, sender, hops, until_s), reply.flags)
