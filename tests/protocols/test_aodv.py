@@ -125,7 +125,7 @@ def test_a_new_search_starts_from_the_last_hop_count_and_asks_for_a_newer_number
     node.run(60)  # past the delete period
     node.originate(DEST)
     [(_, asked)] = sent(node)
-    assert (asked.ttl, asked.flags) == (1, UNKNOWN_SEQ)
+    assert (asked.ttl, asked.flags) == (4 + 2, UNKNOWN_SEQ)
 
 
 def test_waiting_packets_leave_in_order_and_the_oldest_make_room():
@@ -266,6 +266,15 @@ def test_local_repair(is_answered):
     else:
         assert sent(node, 3) == [(BEFORE, Error(((DEST, 8),)))]
         assert node.dropped == ["repair_failed"]
+
+
+def test_an_own_packet_outlasts_a_repair_that_it_joined():
+    node = relay()
+    node.run(21)
+    node.hear(BEFORE, data(), ME)
+    node.originate(DEST)
+    assert [each.ttl for _, each in sent(node, 2) if isinstance(each, Request)] == [6, 6, 35]
+    assert node.dropped == ["repair_failed"]
 
 
 def test_an_error_counts_only_from_the_next_hop_and_goes_to_all_precursors():

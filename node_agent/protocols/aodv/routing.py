@@ -260,7 +260,7 @@ class Aodv(Protocol):
         self.node.send(request._replace(flags=flags).pack())
 
     def on_not_found(self, held: Held, was_asked_for: bool) -> None:
-        """A packet that came too late for the last request gets a search of its own."""
+        """An own packet that shared only a repair, or the end of a search, gets a new search."""
         if held.data.packet.origin != self.node.id:
             self.give_up(held.data, "repair_failed")
         elif was_asked_for:

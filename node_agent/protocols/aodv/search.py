@@ -1,5 +1,6 @@
 """The asking side of route discovery: rings, retries, and the packets that wait (6.3, 6.4)."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ class Ring(NamedTuple):
     ttl: int
     wait_s: float
     flags: int = 0
+    is_last_hope: bool = False
 
 
 class Rings(NamedTuple):
@@ -55,7 +57,8 @@ class Rings(NamedTuple):
         for retry in range(_RREQ_RETRIES + 1):
             # What relays answered has not helped, so a retry asks the destination itself.
             flags = DESTINATION_ONLY if retry else 0
-            yield Ring(self.diameter, self.net_traversal_s * 2**retry, flags)
+            wait_s = self.net_traversal_s * 2**retry
+            yield Ring(self.diameter, wait_s, flags, is_last_hope=retry == _RREQ_RETRIES)
 
     def can_repair(self, last_hops: int) -> bool:
         return last_hops <= _MAX_REPAIR_SHARE * self.diameter
@@ -97,7 +100,7 @@ class _Search:
     rings: Iterator[Ring]
     waiting: Backlog[tuple[Held, float]]  # each with the time when it came
     timer: Handle
-    asked_s: float = 0.0
+    last_hope_s: float = -math.inf  # when a whole search made its last request
 
 
 class Searches:
@@ -151,13 +154,14 @@ class Searches:
             self._request(dest, ring)
         else:
             for held, since_s in self._end(dest):
-                self._on_failed(held, since_s <= search.asked_s)
+                self._on_failed(held, since_s <= search.last_hope_s)
 
     def _request(self, dest: int, ring: Ring) -> None:
         node, search = self._node, self._by_dest[dest]
         pause_s = node.rng.uniform(0, self._jitter_s)
         if self._limit.allows():
-            search.asked_s = node.now
+            if ring.is_last_hope:
+                search.last_hope_s = node.now
             search.timer = node.after(ring.wait_s + pause_s, self._go_on, dest)
             self._ask(dest, ring)
         else:

@@ -23,7 +23,7 @@ def is_fresher(seq: int, than: int) -> bool:
 @dataclass(slots=True)
 class Route:
     dest: int
-    seq: int | None  # None for a neighbour that has not told its own
+    seq: int | None  # None if never told, as by a neighbour, or forgotten
     next_hop: int
     hops: int
     until_s: float  # it expires then, or did
@@ -64,8 +64,8 @@ class RouteTable:
             if route.is_valid:
                 route.invalidate(route.until_s, is_repairable=True)
             if now >= route.until_s + self._delete_period_s:
-                del self._routes[dest]
-                return None
+                # Only the hop count stays, to size the next search's first ring.
+                route.seq, route.is_repairable, route.precursors = None, False, ()
         return route
 
     def active(self, dest: int) -> Route | None:
