@@ -1,4 +1,7 @@
-"""Timing, sizes and currents of the radios that the air models. docs/air.md lists the sources."""
+"""Timing, sizes and currents of the radios that the air models.
+
+Each figure names its source, or is marked as ours. Every `typical_range_m` is ours.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -57,7 +60,7 @@ class Preset:
     max_backoffs: int = 4
     retries: int = 3
     widen_on_retry: bool = False  # 802.11 widens its window on a lost ACK, not a busy channel
-    queue_frames: int = 32
+    queue_frames: int = 32  # ours
     ack_slack_s: float = 0.0  # extra patience, for ACKs that software sends
     lora: Lora | None = None
 
@@ -87,7 +90,7 @@ class Preset:
         return self.tx_current_a[-1][1]
 
     def with_lora(self, lora: Lora) -> "Preset":
-        """This radio on other LoRa settings. Sensing and back-off follow the symbol time."""
+        """This radio on other LoRa settings. Sensing and back-off are ours, in symbols."""
         sensitivity_dbm = _LORA_SENSITIVITY_DBM[lora.spreading_factor]
         return replace(
             self,
@@ -122,8 +125,10 @@ def _milliamps(*points: tuple[float, float]) -> tuple[tuple[float, float], ...]:
 # An end device at 125 kHz, as in the ns-3 lorawan module.
 _LORA_SENSITIVITY_DBM = {7: -124.0, 8: -127.0, 9: -130.0, 10: -133.0, 11: -135.0, 12: -137.0}
 
-# The standard's 2.4 GHz O-QPSK timing, with a CC2420's currents.
+_OUR_HEADER_BYTES = 8  # what radios/framing.py adds to each frame on a real radio
+
 _IEEE802154 = Preset(
+    # The standard's 2.4 GHz O-QPSK with short addresses, as ns-3's lr-wpan module has it.
     mtu=116,
     bit_rate_bps=250e3,
     preamble_s=192e-6,
@@ -133,20 +138,22 @@ _IEEE802154 = Preset(
     cca_s=128e-6,
     backoff_slot_s=320e-6,
     frame_gap_s=640e-6,
+    typical_range_m=40.0,
+    # A CC2420. TI's datasheet gives 18.8 and 17.4 mA; the rest is from Castalia's CC2420.txt.
     tx_power_dbm=0.0,
     sensitivity_dbm=-95.0,
-    typical_range_m=40.0,
     voltage_v=3.3,
     rx_current_a=18.8e-3,
-    sleep_current_a=20e-6,
     tx_current_a=_milliamps((-25.0, 8.8), (-15.0, 9.9), (-10.0, 11), (-5.0, 14), (0.0, 17.4)),
+    sleep_current_a=20e-6,  # ours, for its power-down mode; not checked against the datasheet
 )
 
-# A CC1000 under TinyOS. The MAC's timing is our choice, scaled to the time of a byte.
 _MICA2 = Preset(
+    # TinyOS's CC1000 stack: 28 bytes of payload, after 6 of preamble and 2 of sync.
     mtu=28,
     bit_rate_bps=19.2e3,
     preamble_s=8 * 8 / 19.2e3,
+    # Ours. The waits are scaled to the time of a byte.
     mac_overhead_bytes=9,
     ack_bytes=5,
     turnaround_s=250e-6,
@@ -154,17 +161,20 @@ _MICA2 = Preset(
     backoff_slot_s=8 * 8 / 19.2e3,
     frame_gap_s=2 * 8 / 19.2e3,
     tx_power_dbm=0.0,
-    sensitivity_dbm=-98.0,
     typical_range_m=40.0,
+    # Castalia's CC1000.txt, with its milliwatts divided by 3 V.
+    sensitivity_dbm=-98.0,
     voltage_v=3.0,
     rx_current_a=7.4e-3,
     sleep_current_a=0.2e-6,
     tx_current_a=_milliamps(
-        (-20.0, 5.3), (-10.0, 7.9), (-5.0, 8.9), (0.0, 10.4), (5.0, 14.8), (10.0, 26.7)
+        *((-20.0, 5.3), (-15.0, 7.4), (-10.0, 7.9), (-5.0, 8.9)),
+        *((0.0, 10.4), (5.0, 14.8), (10.0, 26.7)),
     ),
 )
 
-# The ARRIVE paper's 40 kb/s. Power, sensitivity and currents are the Mica2's, not a TR1000's.
+# The ARRIVE paper's 40 kb/s, with our waits. Power, sensitivity and currents are the Mica2's above,
+# not those of the Mica's own TR1000.
 _MICA = replace(
     _MICA2,
     bit_rate_bps=40e3,
@@ -174,63 +184,70 @@ _MICA = replace(
     frame_gap_s=2 * 8 / 40e3,
 )
 
-# 802.11 DSSS with the long preamble. Sensing lasts one DIFS. The currents are those of ns-3's
-# WifiRadioEnergyModel, which has one for sending whatever the power.
 _WIFI = Preset(
+    # 802.11 DSSS with the long preamble, as ns-3's wifi module has it. Sensing lasts one DIFS.
     mtu=1500,
     bit_rate_bps=2e6,
     preamble_s=192e-6,
-    mac_overhead_bytes=28 + 8,
+    mac_overhead_bytes=28 + 8,  # header and FCS, and LLC
     ack_bytes=14,
     turnaround_s=10e-6,
     cca_s=50e-6,
     backoff_slot_s=20e-6,
     frame_gap_s=0.0,
+    min_backoff_exponent=5,
+    max_backoff_exponent=10,
+    widen_on_retry=True,
+    retries=6,  # the short retry limit of 7 counts the first try
     tx_power_dbm=16.0,
-    sensitivity_dbm=-91.0,
-    typical_range_m=250.0,
-    voltage_v=3.0,
+    # The defaults of ns-3's WifiRadioEnergyModel, which has one current for sending whatever the
+    # power. Listening is charged at its receiving current; its idle one is 273 mA.
     rx_current_a=0.313,
     sleep_current_a=0.033,
     tx_current_a=_milliamps((0.0, 380), (16.0, 380)),
-    min_backoff_exponent=5,
-    max_backoff_exponent=10,
-    max_backoffs=2000,
-    retries=6,
-    widen_on_retry=True,
+    # Ours.
+    voltage_v=3.0,
+    sensitivity_dbm=-91.0,  # the standard demands -80
+    typical_range_m=250.0,
+    max_backoffs=2000,  # 802.11 never gives up on a busy channel
     queue_frames=50,
 )
 
-# An RFM69HCW at the Adafruit driver's defaults: 9 bytes of framing and 60 of payload.
 _RFM69 = Preset(
-    mtu=60,
+    # What rfm69:// sends, at the Adafruit driver's default rate.
+    mtu=64 - _OUR_HEADER_BYTES,
     bit_rate_bps=250e3,
-    preamble_s=8 * 7 / 250e3,
-    mac_overhead_bytes=2,
-    ack_bytes=7,
+    preamble_s=8 * 7 / 250e3,  # with the sync word and the length
+    mac_overhead_bytes=_OUR_HEADER_BYTES + 2,  # and the chip's CRC
+    ack_bytes=_OUR_HEADER_BYTES + 2,
+    tx_power_dbm=13.0,
+    # Ours.
     turnaround_s=200e-6,
     cca_s=250e-6,
     backoff_slot_s=500e-6,
     frame_gap_s=640e-6,
-    tx_power_dbm=13.0,
-    sensitivity_dbm=-95.0,
+    sensitivity_dbm=-95.0,  # an estimate for this rate; the datasheet's -120 is at 1.2 kb/s
     typical_range_m=150.0,
+    # HopeRF's RFM69HCW datasheet. Up to 13 dBm it measures the low-power pin, so an HCW may
+    # draw more.
     voltage_v=3.3,
     rx_current_a=16e-3,
     sleep_current_a=0.1e-6,
     tx_current_a=_milliamps((0.0, 20), (10.0, 33), (13.0, 45), (17.0, 95), (20.0, 130)),
 )
 
-# An RFM9x (SX1276) at the Adafruit driver's defaults, with a 4-byte address header. Currents are
-# the SX1276's: 7 and 13 dBm on its RFO pin, 17 and 20 dBm on PA_BOOST.
 _LORA = replace(
     _RFM69,
-    mtu=248,
-    mac_overhead_bytes=4,
-    ack_bytes=4,
+    # What rfm9x:// sends, at the Adafruit driver's defaults.
+    mtu=252 - _OUR_HEADER_BYTES,
+    mac_overhead_bytes=_OUR_HEADER_BYTES,
+    ack_bytes=_OUR_HEADER_BYTES,
+    # Ours.
     turnaround_s=1e-3,
     frame_gap_s=1e-3,
     typical_range_m=2000.0,
+    # The power consumption table of Semtech's SX1276 datasheet: band 1 with LnaBoost; 7 and 13 dBm
+    # on the RFO pin, 17 and 20 dBm on PA_BOOST. An RFM9x uses only PA_BOOST, so draws more at 13.
     rx_current_a=11.5e-3,
     sleep_current_a=0.2e-6,
     tx_current_a=_milliamps((7.0, 20), (13.0, 29), (17.0, 87), (20.0, 120)),

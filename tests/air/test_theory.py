@@ -58,7 +58,7 @@ def airtime_us(radio, payload_bytes):
         ("ieee802154", 20, FRAME_US),
         ({"preset": "wifi", "bit_rate": "1Mbps"}, 64, 192 + 8 * 100),
         ("wifi", 64, 192 + 4 * 100),
-        ("rfm69", 60, 69 * 32),
+        ("rfm69", 56, (9 + 64) * 32),
     ],
 )
 def test_time_on_air(radio, payload_bytes, expected_us):
