@@ -1,4 +1,4 @@
-"""What sits above the protocol in real time: nodes answer commands, and sinks talk to MQTT.
+"""What sits above the protocol in real time: readings, commands, and a sink's MQTT.
 
 It needs only a `Host`, so it is the same on the emulated air and on a real radio.
 """
@@ -15,6 +15,7 @@ from node_agent.commands import Handlers, Kind, Note, obey
 from node_agent.errors import InputError
 from node_agent.host import Host
 from node_agent.protocol import ANY_SINK, BROADCAST, Pattern, Protocol
+from node_agent.recording import Recording
 
 if TYPE_CHECKING:
     from node_agent.mqtt import Bridge
@@ -33,6 +34,8 @@ class Application:
         say: Callable[[str], None] = lambda text: None,
     ) -> None:
         """The URL is checked now, and used only if the node turns out to be a sink."""
+        self.on_reading: Callable[[m.Delivered], None] = lambda packet: None
+        self.recording: Recording | None = None
         self._address = None
         if mqtt_url:
             from node_agent.mqtt import Address  # brings in ssl, which other nodes can do without
@@ -52,6 +55,9 @@ class Application:
         config = host.config
         self._host, self._shown = host, {}
         self._protocol = params.blank(protocol_class, config.params)
+        if self.recording is not None:
+            self.recording.note_life(config)
+            host.recording = self.recording
         if self._address and config.is_sink:
             from node_agent.mqtt import Bridge
 
@@ -66,6 +72,8 @@ class Application:
 
     async def close(self) -> None:
         self.detach()
+        if self.recording is not None:
+            self.recording.close()
         for bridge in self._bridges.values():
             await bridge.close()
 
@@ -82,6 +90,7 @@ class Application:
         elif type(output) is m.Delivered and self._host and self._is_new(output):
             note = Note.unpack(output.payload)
             if note is None:
+                self.on_reading(output)
                 self._publish_reading(output)
             elif note.kind is Kind.COMMAND:  # not now: the protocol's handler is still running
                 asyncio.get_running_loop().call_soon(self._answer, self._host, note)
@@ -94,6 +103,17 @@ class Application:
         return before_s is None or now_s - before_s > _DUPLICATE_WITHIN_S
 
     # On any node.
+
+    def send(self, reading: bytes) -> None:
+        """To a sink. A sink sends nothing, and nor does a node that is between lives."""
+        if (host := self._host) is None or host.config.is_sink:
+            return
+        title = type(self._protocol).__name__
+        if Pattern.TO_SINK not in self._protocol.carries:
+            raise InputError(f"{title} carries no {Pattern.TO_SINK} traffic.")
+        if self._protocol.smallest_mtu(len(reading)) > host.config.radio.mtu:
+            raise InputError(f"on this radio {title} has room for {self._room_bytes(host)} bytes.")
+        host.feed(m.Originate(ANY_SINK, reading))
 
     def _show(self, key: str | None = None) -> object:
         return " ".join(self._shown) if key is None else self._shown[key]
@@ -145,7 +165,8 @@ class Application:
             raise InputError(f"the command is {excess} bytes too long for one frame.")
 
     def _publish_reading(self, packet: m.Delivered) -> None:
-        reading = {"seq": packet.seq, "hex": packet.payload.hex(), "text": _text(packet.payload)}
+        payload = packet.payload
+        reading = {"seq": packet.seq, "hex": payload.hex(), "text": printable(payload)}
         self._publish(packet.origin, "reading", reading)
 
     def _publish_answer(self, node: int | str, note: Note) -> None:
@@ -167,7 +188,7 @@ def _remember(recent: dict[Any, Any], key: object, value: object) -> None:
         del recent[next(iter(recent))]
 
 
-def _text(payload: bytes) -> str | None:
+def printable(payload: bytes) -> str | None:
     try:
         text = payload.decode()
     except UnicodeDecodeError:

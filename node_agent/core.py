@@ -32,7 +32,7 @@ STORAGE_BYTES = 4096  # the EEPROM of a Mica2
 MAX_TEXT_CHARS = 4000
 MAX_SHOWN_ITEMS = 1024
 _LOAD_WINDOW_S = 10.0
-_SEQ_KEY = "_next_seq"
+SEQ_KEY = "_next_seq"
 _SEQ_BLOCK = 64  # numbers reserved with each write, to spare a Pi's SD card
 _LONGEST_DELAY_S = 1e9  # keeps a deadline within 64 bits of nanoseconds
 
@@ -91,7 +91,7 @@ class NodeCore(Node):
         self._positions = config.positions
         self._shown: dict[str, m.Shown] = {}
         self._sources: list[traffic.Source] = []
-        self._next_seq = self._reserved_seq = self.recall(_SEQ_KEY, 0)
+        self._next_seq = self._reserved_seq = self.recall(SEQ_KEY, 0)
         self._load = 0.0
         self._load_read_ns = 0
         self._frames_since_read = 0
@@ -142,7 +142,7 @@ class NodeCore(Node):
     def _originate(self, dest: int, payload: bytes, token: int = 0) -> None:
         if self._next_seq == self._reserved_seq:
             self._reserved_seq = (self._next_seq + _SEQ_BLOCK) & 0xFFFF
-            self._keep(_SEQ_KEY, self._reserved_seq)
+            self._keep(SEQ_KEY, self._reserved_seq)
         seq = self._next_seq
         self._next_seq = (seq + 1) & 0xFFFF
         self._emit(m.Originated(seq, dest, payload, token))

@@ -10,6 +10,7 @@ from node_agent.core import NodeCore
 from node_agent.lag import LagHistogram
 from node_agent.protocol import Protocol
 from node_agent.radios.base import Radio
+from node_agent.recording import Recording
 
 Observer = Callable[[m.Output], None]
 
@@ -28,7 +29,9 @@ class Host:
         lag: LagHistogram | None = None,
     ) -> None:
         self.config = config
+        self.recording: Recording | None = None
         self._radio = radio
+        self._read_battery = read_battery
         self._clock = clock
         self._observers = observers
         self._lag = LagHistogram() if lag is None else lag
@@ -48,12 +51,16 @@ class Host:
             self._lag.add(now_ns - due_ns)
             now_ns = max(now_ns, due_ns)
         self._now_ns = max(self._now_ns, now_ns)  # a clock correction must not turn time back
+        if self.recording is not None:
+            self.recording.note_input(self._now_ns, self._read_battery(), event)
         self._core.handle(self._now_ns, event)
 
     def stop(self) -> None:
         self._is_stopped = True
 
     def _on_output(self, output: m.Output) -> None:
+        if self.recording is not None:
+            self.recording.note_output(output)
         if type(output) is m.SetTimer:
             wait_s = self._clock.wall_s_until(output.at_ns)
             self._loop.call_later(wait_s, self.feed, m.TimerDue(output.timer_id), output.at_ns)

@@ -37,8 +37,10 @@ class Deployment:
                 outside.seat(world.add_station(node_id, outside))  # its agent may be waiting
             else:
                 world.add_station(node_id, own)
-        if outside and mode == "external" and self._options.clock == "real":
-            outside.let_grow()
+        if outside and self._options.clock == "real":
+            self._admit_guests(outside)
+            if mode == "external":
+                outside.let_grow()
 
     # ZeroMQ is imported only below, so an inline run starts without it.
 
@@ -61,6 +63,12 @@ class Deployment:
         return ExternalFleet(
             self._world, broker, options.start_timeout_s, lockstep, self.url, options.wait
         )
+
+    def _admit_guests(self, fleet: "ExternalFleet") -> None:
+        from emulator.runtime.guests import Guests
+
+        seating = self._need_broker().seating
+        seating.seat_guest = Guests(self._world, seating, fleet).seat
 
     def _launched_fleet(self, log_folder: Path | None) -> Fleet:
         from emulator.runtime.launchers import make_launcher

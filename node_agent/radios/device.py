@@ -25,6 +25,7 @@ class Device(ABC):
 
     name: str  # what and where it is, for people
     preset: Preset  # what goes on air; see `framed`
+    frequency_hz: float | None = None  # if the URL sets it
     has_rssi = True
     has_carrier_sense = True
 

@@ -33,6 +33,7 @@ _SERIAL_FRAMING_BYTES = 20  # at most: our header, and the modem's own
 _FIRST_REOPEN_S = 0.1
 _LONGEST_REOPEN_S = 5.0
 _REPEAT_WARNING_S = 600.0
+_COUNTS = ("sent", "received", "foreign", "not_neighbour", "over_budget", "failures")
 
 
 class Heard(NamedTuple):
@@ -97,6 +98,9 @@ class Link:
     def detach(self, address: int) -> None:
         if port := self.ports.pop(address, None):
             port.mac.flush()
+
+    def report(self) -> dict[str, int]:
+        return {name: self.counts[name] for name in _COUNTS}
 
     def warn(self, text: str) -> None:
         """Says each thing once in a while, as its cause may come with every frame."""

@@ -6,6 +6,7 @@ The driver only moves bytes. Its RadioHead header and its ACKs stay off, and so 
 
 import asyncio
 import errno
+import os
 from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -41,6 +42,7 @@ _RFM9X_SIGNAL_BITS = 0b1011  # signal detected, signal synchronised, header vali
 class _Rfm(Device):
     chip_name: str
     receive_mode: int
+    frequency_hz: float
     ack_delay_s = 0.005
 
     def __init__(self, url: RadioUrl) -> None:
@@ -85,6 +87,8 @@ class _Rfm(Device):
             ) from None
 
     def _claim_bus(self) -> list[Any]:
+        # Or Blinka stops to ask whether to install its PWM and LED libraries.
+        os.environ.setdefault("BLINKA_SKIP_DEPENDENCY_CHECK", "1")
         try:
             import board
             import busio
@@ -178,7 +182,9 @@ def _explain_bus_error(error: Exception) -> DeviceError:
     said = " ".join(str(error).split()).rstrip(".")
     if isinstance(error, ImportError) and error.name in ("board", "busio", "digitalio"):
         return missing_extra(error)
-    if isinstance(error, PermissionError):
+    if isinstance(error, ImportError) or "pip install" in said:
+        cure = "Install Blinka's GPIO library; on a Pi that is gpiod"
+    elif isinstance(error, PermissionError):
         cure = "Run `sudo usermod -aG spi,gpio $USER`, and log in again"
     elif getattr(error, "errno", None) == errno.EBUSY or "busy" in said.lower():
         cure = (
@@ -199,7 +205,7 @@ class Rfm69(_Rfm):
 
     def __init__(self, url: RadioUrl) -> None:
         super().__init__(url)
-        self._frequency_hz = url.frequency_hz(290, 1020)
+        self.frequency_hz = url.frequency_hz(290, 1020)
         rate_bps = url.quantity("bit_rate", units.BIT_RATE, 250e3, 1200, 250e3)
         self._deviation_hz = url.quantity("deviation", units.FREQUENCY, rate_bps, 600, 300e3)
         self._busy_dbm = url.quantity("busy_above", units.POWER, -90, -127, 0)
@@ -214,12 +220,12 @@ class Rfm69(_Rfm):
         )
         # A protocol may lower the power, but the URL's is the most that its owner allows.
         self.preset = with_power(preset, power_dbm, low_dbm, power_dbm)
-        self.name = f"RFM69 at {self._frequency_hz / 1e6:g} MHz, {rate_bps / 1000:g} kb/s"
+        self.name = f"RFM69 at {self.frequency_hz / 1e6:g} MHz, {rate_bps / 1000:g} kb/s"
 
     def _make_driver(self, spi: Any, cs: Any, reset: Any) -> Any:
         from adafruit_rfm.rfm69 import RFM69
 
-        chip = RFM69(spi, cs, reset, self._frequency_hz / 1e6, high_power=self._is_high_power)
+        chip = RFM69(spi, cs, reset, self.frequency_hz / 1e6, high_power=self._is_high_power)
         chip.max_packet_length = self._RAW_MTU
         chip.bitrate = self.preset.bit_rate_bps
         chip.frequency_deviation = self._deviation_hz
@@ -257,17 +263,17 @@ class Rfm9x(_Rfm):
 
     def __init__(self, url: RadioUrl) -> None:
         super().__init__(url)
-        self._frequency_hz = url.frequency_hz(240, 960)
+        self.frequency_hz = url.frequency_hz(240, 960)
         self._lora = lora_options(url)
         power_dbm = url.power_dbm(13, 5, 20)
         preset = framed(PRESETS["lora"].with_lora(self._lora), self._RAW_MTU, own_bytes=0)
         self.preset = with_power(preset, power_dbm, 5, power_dbm)
-        self.name = f"RFM9x at {describe_lora(self._frequency_hz, self._lora)}"
+        self.name = f"RFM9x at {describe_lora(self.frequency_hz, self._lora)}"
 
     def _make_driver(self, spi: Any, cs: Any, reset: Any) -> Any:
         from adafruit_rfm.rfm9x import RFM9x
 
-        chip = RFM9x(spi, cs, reset, self._frequency_hz / 1e6, agc=True)
+        chip = RFM9x(spi, cs, reset, self.frequency_hz / 1e6, agc=True)
         chip.signal_bandwidth = self._lora.bandwidth_hz
         chip.spreading_factor = self._lora.spreading_factor
         chip.coding_rate = self._lora.coding_rate

@@ -35,6 +35,7 @@ class Rnode(kiss.KissModem):
     def __init__(self, url: RadioUrl) -> None:
         super().__init__(url, "RNode")
         frequency_hz, lora = url.frequency_hz(137, 2500), lora_options(url)
+        self.frequency_hz = frequency_hz
         power_dbm = url.power_dbm(13, 0, 22)
         self._settings = {
             "frequency": (_FREQUENCY, round(frequency_hz), 4),

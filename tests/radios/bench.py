@@ -6,8 +6,10 @@ import time
 from contextlib import AsyncExitStack
 
 from emulator import Network
-from node_agent import BROADCAST, Frame
+from node_agent import BROADCAST, Frame, flags
 from node_agent import messages as m
+from node_agent.cli import make_job
+from node_agent.jobs import Voice
 from node_agent.radios.air import AirRadio
 from node_agent.radios.link import RealRadio
 from tests.radios.fakes import Ether, modems, rfm
@@ -68,6 +70,28 @@ class Station:
         return self.frames[self.payloads.index(payload)]
 
 
+class Command:
+    """A `wsnemu-node` command line, run in this process so that it can reach fake chips."""
+
+    def __init__(self, *words):
+        self.said, self.shown = [], []
+        command, args = flags.parse(list(map(str, words)))
+        self.job = make_job(command, args, Voice(self.said.append, self.shown.append))
+        self.task = asyncio.create_task(self.job.run())
+
+    async def says(self, text):
+        await until(lambda: self.task.done() or any(text in line for line in self.said))
+        assert any(text in line for line in self.said), (self.task.result(), self.said)
+
+    async def ends(self):
+        await asyncio.wait_for(self.task, 60)
+        return self.job.finish()
+
+    async def stop(self):
+        await _end(self.task)
+        return self.job.finish()
+
+
 class Bench(AsyncExitStack):
     """With `is_line`, a node hears only the ids next to its own."""
 
@@ -81,14 +105,12 @@ class Bench(AsyncExitStack):
         self.said = []
         self._port = spare_port()
 
-    async def start_air(self, nodes=4, **scenario):
+    async def start_air(self, nodes=4, options=None, **scenario):
         air = {"range": 25 if self.is_line else 500}
         self.air_url = f"tcp://127.0.0.1:{self._port}"
         scenario = line(nodes, air=air, protocol="flood", duration="1h") | scenario
-        options = {} if "external" in scenario else {"nodes": "external"}
-        network = Network(
-            scenario, **{"nodes": "inline"} | options, listen=self.air_url, wait=False
-        )
+        options = {"nodes": "inline" if "external" in scenario else "external"} | (options or {})
+        network = Network(scenario, listen=self.air_url, wait=False, **options)
         return await self.enter_async_context(network)
 
     def url(self, node_id, options=""):
@@ -102,7 +124,8 @@ class Bench(AsyncExitStack):
         elif self.kind in CHIPS:
             chip_class, settings = CHIPS[self.kind]
             chip = chip_class(node_id, self.ether) if is_new else self.ether.radios[node_id]
-            start = f"{self.kind}://?{settings}&{self.board.wire(chip)}"
+            pins = self.board.wire(chip, f"{self.kind}_CS{node_id}", f"{self.kind}_RESET{node_id}")
+            start = f"{self.kind}://?{settings}&{pins}"
         else:
             modem_class, scheme, settings = MODEMS[self.kind]
             if is_new:
@@ -121,11 +144,17 @@ class Bench(AsyncExitStack):
             await until(lambda: m.Boot() in station.events)
         return station
 
-    def run(self, coroutine):
+    def start(self, *words):
         """Runs it in the background until the bench is cleared."""
-        task = asyncio.create_task(coroutine)
-        self.push_async_callback(_end, task)
-        return task
+        command = Command(*words)
+        self.push_async_callback(_end, command.task)
+        return command
+
+    async def start_node(self, node_id, *words, options=""):
+        words += () if self.kind == "air" else ("--storage", self.folder)
+        node = self.start("--id", node_id, "--radio", self.url(node_id, options), *words)
+        await node.says("joined the air" if self.kind == "air" else " runs ")
+        return node
 
 
 async def _end(task):

@@ -7,6 +7,12 @@ from tests.radios.bench import Bench
 from tests.radios.fakes.rfm import Board
 
 
+@pytest.fixture(autouse=True)
+def state_folder(monkeypatch, tmp_path):
+    monkeypatch.setenv("STATE_DIRECTORY", str(tmp_path / "state"))
+    return tmp_path / "state"
+
+
 @pytest.fixture
 def board(monkeypatch):
     return Board(monkeypatch)
@@ -20,7 +26,8 @@ async def make_bench(board, tmp_path):
     async with AsyncExitStack() as benches:
 
         async def make(kind, **options):
-            return await benches.enter_async_context(Bench(kind, board, tmp_path, **options))
+            (folder := tmp_path / kind).mkdir()
+            return await benches.enter_async_context(Bench(kind, board, folder, **options))
 
         yield make
     assert escaped == []

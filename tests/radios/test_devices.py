@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from node_agent import BROADCAST, SendResult
 from node_agent.errors import InputError
 from node_agent.mac import MacFrame
+from node_agent.presets import PRESETS
 from node_agent.radios import framing, kiss, serial_port, xbee
 from node_agent.radios.link import Link
 from tests.radios.bench import until
@@ -88,11 +89,20 @@ async def test_lora_airtime_counts_our_header():
     assert link.preset.data_airtime_ns(38 - framing.OVERHEAD_BYTES) == 267_264_000
 
 
+@pytest.mark.parametrize(("scheme", "name"), [("rfm69", "rfm69"), ("rfm9x", "lora")])
+async def test_the_emulated_preset_has_the_real_radios_frames(scheme, name):
+    real, emulated = Link(f"{scheme}://?frequency=868.1MHz", print).preset, PRESETS[name]
+    assert real.mtu == emulated.mtu
+    assert real.data_airtime_ns(20) == emulated.data_airtime_ns(20)
+    assert real.airtime_ns(real.ack_bytes) == emulated.airtime_ns(emulated.ack_bytes)
+
+
 @pytest.mark.parametrize(
     ("part", "error", "cure"),
     [
         ("bus_error", OSError("/dev/spidev0.0 does not exist"), "SPI is off"),
         ("bus_error", PermissionError(13, "Permission denied"), "usermod -aG spi,gpio"),
+        ("bus_error", ModuleNotFoundError("No module named 'gpiod'"), "Blinka's GPIO library"),
         ("pin_error", Exception("GPIO busy"), "dtoverlay=spi0-0cs"),
         ("bus_error", NotImplementedError("Board not supported"), "needs a Raspberry Pi"),
     ],
@@ -106,8 +116,8 @@ async def test_trouble_with_the_bus_names_its_cure(make_bench, board, part, erro
 
 async def test_the_wrong_chip_or_pin_names_its_cure(make_bench, board):
     bench = await make_bench("rfm69")
-    with pytest.raises(InputError, match=r"no RFM9x answers .*cs=CS1.* other kind"):
-        await bench.open(1, url=bench.url(1).replace("rfm69", "rfm9x"))
+    with pytest.raises(InputError, match=r"no RFM9x answers .*cs=rfm69_CS1.* other kind"):
+        await bench.open(1, url=bench.url(1).replace("rfm69:", "rfm9x:"))
     assert board.claimed == set()
     with pytest.raises(InputError, match="no pin '25' for reset"):
         await bench.open(1, url="rfm69://?frequency=915MHz&reset=25")

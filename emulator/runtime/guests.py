@@ -1,0 +1,52 @@
+"""Real nodes that a bridge hears. Each gets a station of its own, at the bridge's place."""
+
+from emulator.runtime.remote import ExternalFleet
+from emulator.runtime.seating import Seat, Seating
+from emulator.runtime.world import World
+from node_agent import wire
+from node_agent.protocol import ANY_SINK
+
+MOST_GUESTS = 256
+
+
+class Guests:
+    def __init__(self, world: World, seating: Seating, fleet: ExternalFleet) -> None:
+        self._world = world
+        self._seats = seating.seats
+        self._fleet = fleet
+        self._ids: set[int] = set()
+
+    def seat(self, hello: wire.Hello) -> Seat | str:
+        """The seat for the node that a bridge speaks for, or the reason why it gets none."""
+        world, node_id = self._world, hello.node_id
+        bridge = None if hello.via is None else self._seats.get(hello.via)
+        is_vouched_for = bridge and bridge.peer and bridge.peer.hello.ticket == hello.ticket
+        if not (bridge and is_vouched_for and bridge.station.agent):
+            return f"its bridge, node {hello.via}, is not on the air."
+        if node_id is None or not 0 <= node_id <= min(
+            world.plan.protocol.max_node_id, ANY_SINK - 1
+        ):
+            return f"the protocol's frames cannot hold the id {node_id}."
+        position = world.plan.positions[bridge.station.id]
+        if node_id in self._ids:
+            peer = self._seats[node_id].peer
+            if peer is not None and peer.hello.ticket != hello.ticket:
+                return f"another bridge already speaks for node {node_id}."
+            if world.plan.positions[node_id] != position:
+                world.move(node_id, position)
+            return self._seats[node_id]
+        if node_id in world.stations:
+            return f"the scenario has a node {node_id} too. Give the real one another --id."
+        if len(self._ids) >= MOST_GUESTS:
+            return f"a run takes at most {MOST_GUESTS} real nodes through bridges."
+        self._ids.add(node_id)
+        world.recorder.ledger.is_outside = self._is_outside
+        world.medium.place(node_id, position)
+        station = world.add_station(node_id, self._fleet)
+        station.set_battery(None)  # the real node has its own
+        station.switch_on()
+        return self._fleet.seat(station)
+
+    def _is_outside(self, node_id: int) -> bool:
+        """A real node that is several hops from its bridge has no station."""
+        return node_id in self._ids or node_id not in self._world.stations
