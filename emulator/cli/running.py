@@ -14,6 +14,7 @@ import typer
 
 from emulator.air.queue import NEVER_NS
 from emulator.cli.control_socket import serve_control
+from emulator.cli.page import live_page
 from emulator.cli.summary import format_summary
 from emulator.results.folder import new_folder
 from emulator.runtime.network import Network
@@ -30,8 +31,22 @@ def say(text: str) -> None:
 
 
 def run_and_report(
-    network: Network, *, as_json: bool, companions: Sequence[Companion] = ()
+    network: Network,
+    *,
+    as_json: bool,
+    companions: Sequence[Companion] = (),
+    web: bool = False,
+    web_listen: str | None = None,
 ) -> NoReturn:
+    with contextlib.ExitStack() as stack:
+        if web or web_listen is not None:
+            page = stack.enter_context(live_page(network, web_listen, as_json=as_json))
+            companions = [*companions, page]
+        exit_code = _run_and_report(network, as_json, companions)
+    raise typer.Exit(exit_code)
+
+
+def _run_and_report(network: Network, as_json: bool, companions: Sequence[Companion]) -> int:
     session = session_of(network)
     if session.out is None:
         session.out = new_folder(Path("runs"), session.plan.source.name)
@@ -46,7 +61,7 @@ def run_and_report(
             say(f"warning: {warning}")
     if result.error:
         say(f"wsnemu: {result.error.rstrip()}")
-    raise typer.Exit(result.exit_code)
+    return result.exit_code
 
 
 @contextlib.contextmanager

@@ -33,16 +33,7 @@ class SavedRun:
     @cached_property
     def summary(self) -> dict[str, Any] | None:
         path = self.folder / "summary.json"
-        if not path.exists():
-            return None
-        try:
-            summary: dict[str, Any] = json.loads(read_text(path, _LARGEST_FILE_BYTES))
-            is_newer = summary["format"] > SUMMARY_FORMAT
-        except (json.JSONDecodeError, TypeError, KeyError):
-            raise InputError(f"{path} is not a wsnemu summary. Run the scenario again.") from None
-        if is_newer:
-            raise InputError(f"{path} was written by a newer wsnemu. Upgrade to read it.")
-        return summary
+        return read_json(path, SUMMARY_FORMAT) if path.exists() else None
 
     @cached_property
     def scenario_text(self) -> str:
@@ -70,6 +61,17 @@ class SavedRun:
     def require_node(self, node_id: int) -> None:
         if not any(each["kind"] == "node" and each["node"] == node_id for each in self.log):
             raise InputError(f"there is no node {node_id} in {self.folder}.")
+
+
+def read_json(path: Path, newest_format: int) -> dict[str, Any]:
+    try:
+        data: dict[str, Any] = json.loads(read_text(path, _LARGEST_FILE_BYTES))
+        is_newer = data["format"] > newest_format
+    except (json.JSONDecodeError, TypeError, KeyError):
+        raise InputError(f"{path} is not as wsnemu wrote it. Run the scenario again.") from None
+    if is_newer:
+        raise InputError(f"{path} was written by a newer wsnemu. Upgrade to read it.")
+    return data
 
 
 def _hint(folder: Path) -> str:

@@ -60,14 +60,18 @@ def some(items: Iterable[object], separator: str = ", ") -> str:
     return separator.join(texts[:_ITEMS_SHOWN]) + more
 
 
+def frame_loss_meaning(reason: str) -> str:
+    return _FRAME_LOSSES.get(reason, f"lost to {reason}")
+
+
 def meaning(cause: Cause) -> str:
     """A cause in words, whichever node it happened at."""
     if cause.to is not None and cause.because is None:
-        return f"its last frame: {_FRAME_LOSSES.get(cause.reason, cause.reason)}"
+        return f"its last frame: {frame_loss_meaning(cause.reason)}"
     ending = _ENDINGS.get(cause.reason, "the protocol dropped it")
     if cause.because is None:
         return ending
-    return f"{ending}; its last frame: {_FRAME_LOSSES.get(cause.because, cause.because)}"
+    return f"{ending}; its last frame: {frame_loss_meaning(cause.because)}"
 
 
 def place(cause: Cause) -> str:
@@ -83,7 +87,7 @@ def describe(event: Event) -> str:
 
 def _loss(frame: Event, node_id: int) -> str:
     reason, culprit = frame["losses"].get(node_id, ("out_of_range", None))
-    words = _FRAME_LOSSES.get(reason, f"lost to {reason}")
+    words = frame_loss_meaning(reason)
     if "the receiver" in words:
         return words.replace("the receiver", str(node_id))
     return f"{words} at {node_id}" + ("" if culprit is None else f" with a frame from {culprit}")

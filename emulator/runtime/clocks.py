@@ -50,12 +50,19 @@ class VirtualClock(Clock):
         self, queue: EventQueue, on_failure: Callable[[str], None], speed: float | None
     ) -> None:
         super().__init__(queue, on_failure)
-        self.speed = speed
+        self.speed = speed  # may change while it runs
+        self.is_paused = False
 
     async def run_until(self, until_ns: int, *, is_the_end: bool = False) -> None:
         queue, start_ns = self.queue, self.queue.now_ns
-        pace = None if self.speed is None else WallClock(self.speed)
+        pace: WallClock | None = None
         while not queue.is_halted:
+            if self.is_paused:
+                pace = None
+                await asyncio.sleep(_LONGEST_NAP_S)
+                continue
+            if self.speed != (pace and pace.speed):
+                pace, start_ns = WallClock(self.speed) if self.speed else None, queue.now_ns
             if pace is not None:
                 allowed_ns = min(until_ns, start_ns + pace.now_ns())
             elif until_ns == NEVER_NS == queue.next_ns:

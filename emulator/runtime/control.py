@@ -2,17 +2,27 @@
 
 import dataclasses
 from collections.abc import Awaitable, Callable
-from typing import Any
+from itertools import count
+from typing import Annotated, Any
+
+from pydantic import Field
 
 from emulator.results.metrics import delivery_ratio
+from emulator.results.saved import SavedRun
+from emulator.runtime.clocks import VirtualClock
 from emulator.runtime.network import Network
 from emulator.runtime.runner import session_of
-from emulator.scenario.section import Section, Whole
+from emulator.runtime.session import Session
+from emulator.scenario.section import Number, Section, Whole
 from emulator.scenario.selection import Destination
+from emulator.scenario.yaml_text import dump_yaml
 from node_agent.errors import InputError, suggest
 from node_agent.units import NS_PER_S
 
 Reply = dict[str, Any]
+
+_LONGEST_STEP_NS = 10 * NS_PER_S
+_MOST_EVENTS_IN_A_STEP = 100_000
 
 
 async def execute(network: Network, request: object) -> Reply:
@@ -23,7 +33,7 @@ async def execute(network: Network, request: object) -> Reply:
     if verb not in _VERBS:
         raise InputError(f"there is no request {verb!r}. {suggest(verb, _VERBS)}")
     session = session_of(network)
-    if verb in ("fault", "send") and not session.is_started:
+    if verb in ("fault", "send", "save") and not session.is_started:
         raise InputError("the run has not started yet: it is waiting for its nodes.")
     try:
         return await _VERBS[verb](network, details)
@@ -66,6 +76,10 @@ async def _node(network: Network, details: object) -> Reply:
 async def _fault(network: Network, details: object) -> Reply:
     if not isinstance(details, dict):
         raise InputError("a fault is a mapping such as {crash: [4, 7], for: 10s}.")
+    session = session_of(network)
+    if isinstance(session.clock, VirtualClock):
+        # In a replay a fault goes first within its instant, so give it an instant of its own.
+        session.world.queue.run_until(session.world.queue.now_ns + 1, _MOST_EVENTS_IN_A_STEP)
     start_s = network.now
     fault = await network.fault(details)
     return {"name": fault.name, "nodes": fault.nodes, "time_s": start_s}
@@ -84,6 +98,66 @@ async def _send(network: Network, details: object) -> Reply:
     return {"origin": packet.origin, "seq": packet.seq, "time_s": packet.sent_ns / NS_PER_S}
 
 
+class _ClockRequest(Section):
+    paused: bool | None = None
+    speed: Annotated[Number, Field(ge=1e-4, le=1e4)] | None = None
+    step: bool = False
+
+
+async def _clock(network: Network, details: object) -> Reply:
+    """Steer the clock, if asked to, and bring the event log up to the time in the reply."""
+    request, session = _ClockRequest.parse(details), session_of(network)
+    clock = session.clock
+    if isinstance(clock, VirtualClock):
+        clock.speed = request.speed or clock.speed
+        clock.is_paused = request.step or (
+            clock.is_paused if request.paused is None else request.paused
+        )
+        if request.step and session.is_started:
+            _step(session)
+        pace = {"can_steer": True, "paused": clock.is_paused, "speed": clock.speed}
+    elif request != _ClockRequest():
+        raise InputError("nodes on the real clock keep their own time. Use --clock virtual.")
+    else:
+        pace = {"can_steer": False, "paused": False, "speed": session.options.speed or 1.0}
+    time_s = network.now
+    session.flush()
+    healable = {
+        name: episode.nodes
+        for episode in session.injector.episodes
+        if episode.end_ns is None and (name := episode.entry.timing.name)
+    }
+    return pace | {"time_s": time_s, "is_started": session.is_started, "healable": healable}
+
+
+def _step(session: Session) -> None:
+    """Run until the next frame has ended."""
+    queue, totals = session.world.queue, session.world.recorder.totals
+    frames_before, until_ns = (
+        totals.frames_sent,
+        min(queue.now_ns + _LONGEST_STEP_NS, session.end_ns),
+    )
+    for _ in range(_MOST_EVENTS_IN_A_STEP):
+        if queue.run_until(until_ns, 1) or totals.frames_sent > frames_before:
+            break
+    queue.run_until(queue.now_ns, _MOST_EVENTS_IN_A_STEP)  # the rest of that instant
+
+
+async def _save(network: Network, details: object) -> Reply:
+    """Write the scenario as played so far. It goes beside the run's copies of its input files."""
+    session, _ = session_of(network), network.now
+    if session.out is None:
+        raise InputError("this run has no folder to save in.")
+    text = dump_yaml(session.as_played(SavedRun(session.out).scenario))
+    paths = (session.out / f"saved-{number}.yaml" for number in count(1))
+    path = next(each for each in paths if not each.exists())
+    try:
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}.") from None
+    return {"path": str(path), "text": text}
+
+
 async def _stop(network: Network, details: object) -> Reply:
     time_s = network.now
     session_of(network).world.queue.is_halted = True
@@ -95,5 +169,7 @@ _VERBS: dict[str, Callable[[Network, object], Awaitable[Reply]]] = {
     "node": _node,
     "fault": _fault,
     "send": _send,
+    "clock": _clock,
+    "save": _save,
     "stop": _stop,
 }

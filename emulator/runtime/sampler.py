@@ -1,4 +1,4 @@
-"""Adds to the event log what changes without an event of its own: links, lag and energy.
+"""Adds to the event log what has no event of its own: walls, links, lag and energy.
 
 It only reads the run, so a run is the same with any trace.
 """
@@ -41,6 +41,8 @@ class Sampler:
     def _begin(self, _: None) -> None:
         if self._session.out is not None and self._session.options.trace != "off":
             self._world.recorder.listen(self._on_event)
+            for wall in self._world.medium.propagation.walls.all:
+                self._world.recorder.note("wall", wall[:2], wall[2:4], wall.loss_db)
             self._moved.update(self._world.stations)
             self._tick(None)
 

@@ -74,6 +74,11 @@ class Session:
             recorder.listen(self._folder.write_event, frames=trace == "frames")
         self._keep_flushing(self._folder)
 
+    def flush(self) -> None:
+        """Bring the event log on disk up to now."""
+        if self._folder is not None:
+            self._folder.flush()
+
     def _keep_flushing(self, folder: RunFolder) -> None:
         folder.flush()
         loop = asyncio.get_running_loop()

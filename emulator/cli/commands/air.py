@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from emulator.cli import arguments
+from emulator.cli import arguments, page
 from node_agent import health
 
 
@@ -27,6 +27,8 @@ def command(
     set_: arguments.Set = None,
     out: arguments.Out = None,
     trace: arguments.Trace = "frames",
+    web: page.Web = False,
+    web_listen: page.WebListen = None,
     as_json: arguments.Json = False,
 ) -> None:
     """Run the air alone, for agents that you start with wsnemu-node."""
@@ -48,7 +50,9 @@ def command(
             keys=keys,
             insecure=insecure,
         )
-    run_and_report(network, as_json=as_json, companions=[_signs_of_life])
+    run_and_report(
+        network, as_json=as_json, web=web, web_listen=web_listen, companions=[_signs_of_life]
+    )
 
 
 @contextlib.asynccontextmanager

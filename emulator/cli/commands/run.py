@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from emulator.cli import arguments
+from emulator.cli import arguments, page
 
 
 def command(
@@ -29,6 +29,8 @@ def command(
         str | None,
         typer.Option(metavar="URL", help="Sinks publish to mqtt[s]://HOST[:PORT][/PREFIX]."),
     ] = None,
+    web: page.Web = False,
+    web_listen: page.WebListen = None,
     as_json: arguments.Json = False,
 ) -> None:
     """Run a scenario, and write its results to a folder."""
@@ -50,4 +52,4 @@ def command(
             insecure=insecure,
             mqtt=mqtt,
         )
-    run_and_report(network, as_json=as_json)
+    run_and_report(network, as_json=as_json, web=web, web_listen=web_listen)

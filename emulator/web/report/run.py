@@ -1,0 +1,252 @@
+"""The report on one run."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from emulator.results.saved import SavedRun
+from emulator.results.why import Audit, rank
+from emulator.results.wording import frame_loss_meaning, some
+from emulator.web.history import History
+from emulator.web.report.field_map import field_map
+from emulator.web.report.markup import Child, badge, bar, card, document, note, table, tag, tiles
+from emulator.web.report.plot import AMBER, BLUE, GREEN, PALE_BLUE, Axis, Chart, legend, linear_axis
+from emulator.web.scene import Scene
+from node_agent.errors import InputError
+from node_agent.units import format_time
+
+_FAULTS_LISTED = 50
+_MOST_COLUMNS = 140
+_PERCENT = linear_axis(1, "{:.0%}".format)
+
+Summary = dict[str, Any]
+
+
+def run_report(run: SavedRun) -> str:
+    if (summary := run.summary) is None:
+        raise InputError(
+            f"{run.folder} has no summary yet: the run is under way, or was killed. "
+            "`wsnemu view` and `wsnemu why` read it as far as it got."
+        )
+    if run.trace == "off":
+        traced = [card("No trace", note("Run it without --trace off for a map and charts."))]
+    else:
+        traced = list(_TracedRun(run, summary).cards())
+    subtitle = (
+        f"{summary['protocol_name']} on {summary['nodes']:,} {summary['node_mode']} nodes, "
+        f"{summary['duration_s']:g} s of {summary['clock']} time, seed {summary['seed']}"
+    )
+    return document(
+        summary["scenario"],
+        subtitle,
+        _verdict(summary),
+        _headlines(summary),
+        _troubles(summary),
+        *traced,
+        _frame_losses(summary),
+        _expectations(summary),
+        _faults(summary),
+        _scenario(run, summary),
+    )
+
+
+def _percent(ratio: float | None) -> str:
+    return "-" if ratio is None else f"{math.floor(ratio * 1000 + 1e-9) / 1000:.1%}"
+
+
+def _time(time_s: float | None) -> str:
+    return "-" if time_s is None else format_time(time_s)
+
+
+def _joules(energy_j: float) -> str:
+    if energy_j >= 999.5:
+        return f"{energy_j:,.0f} J"
+    return f"{energy_j * 1e3:.3g} mJ" if 0 < energy_j < 0.9995 else f"{energy_j:.3g} J"
+
+
+def _verdict(summary: Summary) -> Child:
+    passes = [each["passed"] for each in summary["expectations"]]
+    if summary["status"] != "finished":
+        return badge(summary["status"], is_good=False)
+    return badge("passed" if all(passes) else "failed", is_good=all(passes)) if passes else None
+
+
+def _headlines(summary: Summary) -> Element:
+    packets, latency_s, hops = summary["packets"], summary["latency_s"], summary["hops_mean"]
+    return tiles(
+        (_percent(summary["delivery_ratio"]), f"of {packets['sent']:,} packets delivered"),
+        (_time(latency_s["p50"]), f"median latency; p99 {_time(latency_s['p99'])}"),
+        ("-" if hops is None else f"{hops:.1f}", "hops on average"),
+        (f"{summary['frames']['sent']:,}", "frames sent"),
+        (_joules(summary["energy_j"]), f"spent; {_joules(summary['transmit_energy_j'])} sending"),
+    )
+
+
+def _troubles(summary: Summary) -> Child:
+    texts = [tag("pre", text) for text in (summary["error"], *summary["warnings"]) if text]
+    return card("Warnings", *texts, is_wide=True) if texts else None
+
+
+def _frame_losses(summary: Summary) -> Element:
+    frames = summary["frames"]
+    most = max(frames["lost"].values(), default=1)
+    rows = [
+        (tag("span", reason, note(frame_loss_meaning(reason))), bar(count, most))
+        for reason, count in frames["lost"].items()
+    ]
+    total = f"Counted at each node in reach. {frames['received']:,} receptions succeeded."
+    return card("Frames lost", table(("reason", "frames"), rows) if rows else None, note(total))
+
+
+def _expectations(summary: Summary) -> Element:
+    rows = [
+        (
+            tag("span", each["name"], note(each["detail"]) if each["detail"] else None),
+            "-" if each["value"] is None else f"{each['value']:.4g}",
+            each["bound"] or "",
+            badge("passed" if each["passed"] else "failed", is_good=each["passed"]),
+        )
+        for each in summary["expectations"]
+    ]
+    if not rows:
+        return card("Expectations", note("The scenario has no 'expect'."))
+    return card("Expectations", table(("name", "value", "expected", ""), rows))
+
+
+def _faults(summary: Summary) -> Child:
+    faults = summary["faults"]
+    rows = [
+        (
+            fault["name"],
+            some(fault["nodes"]),
+            _time(fault["start_s"]),
+            _time(fault["end_s"]),
+            *(
+                _percent(fault[phase] and fault[phase]["delivery_ratio"])
+                for phase in ("before", "during", "after")
+            ),
+            _time(fault["recovery_s"]),
+        )
+        for fault in faults[:_FAULTS_LISTED]
+    ]
+    heads = ("fault", "nodes", "from", "to", "delivery before", "during", "after", "recovered in")
+    left = len(faults) - len(rows)
+    more = note(f"summary.json has {left:,} more.") if left else None
+    return card("Faults", table(heads, rows), more, is_wide=True) if rows else None
+
+
+def _scenario(run: SavedRun, summary: Summary) -> Element:
+    counters = ", ".join(f"{count:,} {name}" for name, count in summary["protocol"].items())
+    return card(
+        "This run",
+        note(f"The protocol counted {counters}.") if counters else None,
+        note(f"Digest {summary['digest']}"),
+        tag("details", tag("summary", "scenario.yaml"), tag("pre", run.scenario_text)),
+        is_wide=True,
+    )
+
+
+class _TracedRun:
+    """The parts of the report that come from the event log."""
+
+    def __init__(self, run: SavedRun, summary: Summary) -> None:
+        self._scene, self._history = Scene(0), History()
+        self._sent: Counter[int] = Counter()
+        audit = Audit(has_frames=run.trace == "frames")
+        for event in run.log:
+            self._scene.add(event, 0)
+            self._history.add(event, 0, 0)
+            audit.add(event)
+            if event["kind"] == "packet":
+                self._sent[event["origin"]] += event["expected"]
+        self._losses = list(audit.losses())
+        self._points = self._history.points()
+        self._end_s = summary["duration_s"]
+
+    def cards(self) -> Iterator[Element]:
+        lost = Counter(loss.packet[0] for loss in self._losses)
+        delivery = {each: (sent - lost[each], sent) for each, sent in self._sent.items()}
+        if self._scene.nodes:
+            yield card("The field", *field_map(self._scene, delivery), is_wide=True)
+        if self._sent:
+            yield self._over_time(
+                "Delivery over time", _PERCENT, [("delivery", GREEN, "by time sent")]
+            )
+            yield self._latency_spread()
+            yield self._causes()
+        if any(point["lag_max_s"] is not None for point in self._points):
+            lines = [("lag_max_s", PALE_BLUE, "worst"), ("lag_p50_s", BLUE, "median")]
+            yield self._over_time("Lag of handlers", self._axis_for("lag_max_s"), lines)
+            lines = [("latency_max_s", PALE_BLUE, "worst"), ("latency_mean_s", BLUE, "mean")]
+            yield self._over_time("Latency over time", self._axis_for("latency_max_s"), lines)
+        yield self._energy("Energy by node", lambda each: each["transmit_j"] + each["idle_j"])
+        yield self._energy("Energy spent sending, by node", lambda each: each["transmit_j"])
+
+    def _axis_for(self, key: str) -> Axis:
+        return linear_axis(max((point[key] or 0 for point in self._points), default=0), format_time)
+
+    def _over_time(self, title: str, up: Axis, lines: list[tuple[str, str, str]]) -> Element:
+        chart = Chart(title, linear_axis(self._end_s, "{:g} s".format, is_exact=True), up)
+        faults = self._history.faults()
+        for fault in faults:
+            end_s = self._end_s if fault["end_s"] is None else fault["end_s"]
+            chart.band(fault["start_s"], end_s, fault["label"])
+        for key, colour, _ in lines:
+            known = [(each["time_s"], each[key]) for each in self._points if each[key] is not None]
+            chart.line(known, colour, is_filled=len(lines) == 1)
+        keys = [(colour, meaning) for _, colour, meaning in lines]
+        return card(title, chart.svg, legend(*keys, *([(AMBER, "fault")] if faults else [])))
+
+    def _latency_spread(self) -> Element:
+        latencies = self._history.latencies
+        if not latencies:
+            return card("Latency", note("No packet arrived."))
+        shares = [max(index / 200, 1e-9) for index in range(201)]
+        points = [(math.log10(max(latencies.percentile_s(each), 1e-6)), each) for each in shares]
+        low = math.floor(points[0][0])
+        high = max(math.ceil(points[-1][0]), low + 1)
+        ticks = [(power, format_time(10.0**power)) for power in range(low, high + 1)]
+        chart = Chart("Latency", Axis(low, high, ticks), _PERCENT)
+        chart.line([*points, (high, 1)], BLUE, is_filled=True)
+        return card("Latency", chart.svg, legend((BLUE, "share of deliveries within this time")))
+
+    def _causes(self) -> Element:
+        causes = rank(self._losses)
+        rows = [
+            (
+                tag("span", cause["reason"], note(cause["meaning"])),
+                bar(cause["packets"], causes[0]["packets"]),
+                f"{cause['no_path']:,}",
+                some(f"{place} ({count:,})" for place, count in cause["where"].items()).replace(
+                    "->", "→"
+                ),
+                ", ".join(cause["examples"]),
+            )
+            for cause in causes
+        ]
+        heads = ("cause", "packets", "had no path", "where", "such as")
+        body = table(heads, rows) if rows else note("Every packet arrived.")
+        return card("Why packets were lost", body, is_wide=True)
+
+    def _energy(self, title: str, spent_j: Callable[[dict[str, Any]], float]) -> Element:
+        nodes = self._scene.nodes
+        spent = [
+            (each, spent_j(node.energy)) for each, node in sorted(nodes.items()) if node.energy
+        ]
+        if not spent:
+            return card(title, note("The log has no energy."))
+        size = math.ceil(len(spent) / _MOST_COLUMNS)
+        groups = (spent[index : index + size] for index in range(0, len(spent), size))
+        columns = [(group[0][0], *max(group, key=lambda each: each[1])) for group in groups]
+        every = math.ceil(len(columns) / 9)
+        ticks = [(index, str(columns[index][0])) for index in range(0, len(columns), every)]
+        top_id, top_j = max(spent, key=lambda each: each[1])
+        chart = Chart(title, Axis(-0.5, len(columns) - 0.5, ticks), linear_axis(top_j, _joules))
+        for index, (_, node_id, energy_j) in enumerate(columns):
+            colour = BLUE if node_id == top_id else PALE_BLUE
+            chart.column(index, energy_j, colour, f"node {node_id}: {_joules(energy_j)}")
+        keys = [(BLUE, f"most: node {top_id}, {_joules(top_j)}")]
+        keys += [(PALE_BLUE, f"a column is the most among {size} nodes")] if size > 1 else []
+        return card(title, chart.svg, legend(*keys))
