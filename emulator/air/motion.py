@@ -48,9 +48,6 @@ class Mover:
             self._queue.call_at(max(step_ns, arrival_ns) if rests else step_ns, self._step)
 
     def _position(self, now_s: float) -> Position:
-        start_s, (x, y, z) = self._last
-        if self._next is None or now_s <= start_s:
-            return x, y, z
-        end_s, (end_x, end_y, end_z) = self._next
-        share = (now_s - start_s) / (end_s - start_s)
-        return x + share * (end_x - x), y + share * (end_y - y), z + share * (end_z - z)
+        if self._next is None or now_s <= self._last.at_s:
+            return self._last.position
+        return self._last.toward(self._next, now_s)

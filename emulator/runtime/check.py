@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from emulator.air.graph import count_components
 from emulator.runtime.plan import Plan
+from emulator.scenario.files import MAX_FILE_BYTES
+from emulator.scenario.schema import Settings
 from emulator.scenario.source import MAX_SCENARIO_BYTES, Source, find_scenario, load_source
 from emulator.scenario.text import read_text
 
-_SCENARIO_KEY = re.compile(r"""(^|[{,])\s*["']?(topology|protocol)["']?\s*:""", re.MULTILINE)
+_KEY = re.compile(r"""(?:^|[{,])[ \t]*+["']?(\w++)["']?[ \t]*+:""", re.MULTILINE)
 
 
 def check(name: str, overrides: Mapping[str, object]) -> dict[str, Any]:
@@ -30,10 +33,17 @@ def check(name: str, overrides: Mapping[str, object]) -> dict[str, Any]:
 
 
 def _load(name: str, overrides: Mapping[str, object]) -> Source:
-    path = find_scenario(name)
-    is_yaml = path.suffix.lower() in (".yaml", ".yml")
-    if is_yaml or _SCENARIO_KEY.search(read_text(path, 16 * MAX_SCENARIO_BYTES)):
+    if _is_scenario(find_scenario(name)):
         return load_source(name, overrides)
     source = load_source({"topology": {"file": name}, "protocol": "flood"}, overrides)
-    source.label = "check"
+    source.label = ""  # the file's own messages name it
     return source
+
+
+def _is_scenario(path: Path) -> bool:
+    if path.suffix.lower() in (".yaml", ".yml"):
+        return True
+    text = read_text(path, MAX_FILE_BYTES)[:MAX_SCENARIO_BYTES].lstrip()
+    keys = {key.lower() for key in _KEY.findall(text)}.intersection(Settings.known_keys())
+    is_lone = keys == {"topology"} and text.startswith("{")
+    return not text.startswith("<") and (is_lone or ("topology" in keys and len(keys) > 1))

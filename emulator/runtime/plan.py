@@ -116,7 +116,11 @@ class Plan:
                 name = f"{path.resolve()}:{in_file[1]}"
             self.protocol_class = load_protocol(name)
         self.protocol_locator = name  # what a process on this machine loads
-        given = self.settings.protocol.model_extra or {}
+        declared = {key.lower(): key for key in params.declared(self.protocol_class)}
+        given = {
+            key if key in declared.values() else declared.get(key.lower(), key): value
+            for key, value in (self.settings.protocol.model_extra or {}).items()
+        }
         self.params = params.resolve(self.protocol_class, given, self.radio)
         self.protocol = params.blank(self.protocol_class, self.params)
         try:
@@ -146,7 +150,7 @@ class Plan:
         return hops_to(self.sinks, self.positions, self.propagation.lifetime_neighbours)
 
     def warnings(self) -> list[str]:
-        warnings = self._stranded()
+        warnings = self.source.warnings + self.layout.warnings + self._stranded()
         moves = self.tracks or any(isinstance(entry.fault, Move) for entry in self.faults)
         if moves and self.propagation.settings.model == "links":
             warnings.append("Nodes move, but a table decides the links, so no link will change.")

@@ -15,12 +15,19 @@ class Waypoint(NamedTuple):
     at_s: float
     position: Position
 
+    def toward(self, end: "Waypoint", at_s: float) -> Position:
+        """Where a node is at a time between this waypoint's and a later one's."""
+        share = (at_s - self.at_s) / (end.at_s - self.at_s)
+        x, y, z = (a + share * (b - a) for a, b in zip(self.position, end.position, strict=True))
+        return x, y, z
+
 
 @dataclass
 class Layout:
     positions: dict[int, Position]
     labels: dict[int, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # what a reader understood, and left out
+    warnings: list[str] = field(default_factory=list)  # what it had to guess
     has_positions: bool = True  # if not, the positions are made up, for drawing only
     air: dict[str, Any] = field(default_factory=dict)  # the settings that a file states
     links: LinkTable | None = None

@@ -24,6 +24,16 @@ class LinkTable:
     def add(self, link: Link, sample: Sample, channel: int | None = None) -> None:
         self.samples.setdefault(link, {}).setdefault(channel, []).append(sample)
 
+    def spread_over_channels(self) -> None:
+        """Where a link has both, make its samples that name no channel hold on each."""
+        channels = self.channels()
+        for by_channel in self.samples.values():
+            if None in by_channel and len(by_channel) > 1:
+                anywhere = by_channel.pop(None)
+                for channel in channels:
+                    both = anywhere + by_channel.get(channel, [])
+                    by_channel[channel] = sorted(both, key=lambda sample: sample.at_s)
+
     def renumbered(self, new_ids: dict[int, int]) -> "LinkTable":
         def new(node_id: int) -> int:
             return new_ids.get(node_id, node_id)

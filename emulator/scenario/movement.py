@@ -7,11 +7,11 @@ from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from emulator.scenario.files import read_layout
 from emulator.scenario.layout import Layout, Waypoint
 from emulator.scenario.section import Metres, Point, Seconds, Section, as_list, quantity, under
 from emulator.scenario.selection import Population, Selection
 from emulator.scenario.source import Source
+from emulator.scenario.topology import read_input
 from node_agent import units
 from node_agent.errors import InputError, SettingError
 from node_agent.protocol import Position
@@ -110,7 +110,8 @@ def build_tracks(
             starts = {each: Waypoint(entry.start, population.positions[each]) for each in ids}
             if entry.file is not None:
                 with under("file"):
-                    trace = read_layout(source.input_file((*keys, "file"), entry.file))
+                    trace = read_input(source, (*keys, "file"), entry.file)
+                    layout.notes += trace.notes
                     paths = _traced(trace, starts, population)
             elif walk := entry.random_waypoint:
                 box = [(0.0, side_m) for side_m in walk.area] if walk.area else _bounds(layout)

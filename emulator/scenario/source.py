@@ -9,12 +9,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from emulator.scenario.spelling import in_lower_case
 from emulator.scenario.text import read_text
 from emulator.scenario.yaml_text import parse_yaml
 from node_agent.errors import InputError, KeyPath, SettingError, suggest
 
 BUNDLED_FOLDER = Path(__file__).parent.parent / "scenarios"
-MAX_SCENARIO_BYTES = 16 * 2**20
+MAX_SCENARIO_BYTES = 4 * 2**20
 
 ScenarioLike = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -28,6 +29,7 @@ class Source:
     overridden: list[KeyPath] = field(default_factory=list)
     assignments: dict[str, object] = field(default_factory=dict)  # the same, as they were given
     input_files: dict[KeyPath, Path] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)  # on how its file was read
 
     @property
     def name(self) -> str:
@@ -36,6 +38,8 @@ class Source:
     def input_file(self, keys: KeyPath, name: str) -> Path:
         """The file that the setting at `keys` names. A run folder gets a copy of it."""
         path = self.folder / os.path.expanduser(name)
+        if "\\" in name and not os.path.isfile(path):  # written on Windows
+            path = self.folder / name.replace("\\", "/")
         if not os.path.isfile(path):
             beside = sorted(os.listdir(path.parent)) if os.path.isdir(path.parent) else []
             hint = suggest(path.name, beside)
@@ -67,6 +71,9 @@ class Source:
         try:
             yield
         except SettingError as error:
+            if not self.label:  # it stands in for a bare topology file
+                is_of_file = error.path == ("topology", "file")
+                raise InputError(error.message if is_of_file else str(error)) from None
             raise InputError(f"{self._place(error.path)}: {error}") from None
 
     def _place(self, path: KeyPath) -> str:
@@ -140,13 +147,17 @@ def load_source(
     else:
         path = find_scenario(scenario)
         label = path.stem if path.parent == BUNDLED_FOLDER else str(path)
-        data, lines = parse_yaml(read_text(path, MAX_SCENARIO_BYTES), label)
+        notes: list[str] = []
+        data, lines = parse_yaml(read_text(path, MAX_SCENARIO_BYTES, notes), label)
         if not isinstance(data, dict):
             raise InputError(
                 f"{label} is not a scenario, which has at least the keys 'topology' and "
                 "'protocol'. `wsnemu init` writes one to start from."
             )
         source = Source(data, label, path.absolute().parent, lines)
+        source.warnings = [] if one_line(data).isascii() else notes
+        with source.locating():
+            source.data = in_lower_case(data, lines)
     for dotted_key, value in (overrides or {}).items():
         source.override(dotted_key, plain_data(value))
     return source

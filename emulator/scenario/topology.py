@@ -3,12 +3,13 @@
 from itertools import count
 from typing import Any
 
-from emulator.scenario.files import read_layout
+from emulator.scenario.files import data_beside, read_layout
+from emulator.scenario.files.values import name_key
 from emulator.scenario.generators import GENERATORS
 from emulator.scenario.layout import MAX_NODES, Layout, check_node_id, nth_id
 from emulator.scenario.section import Coordinate, Section, Whole, under
 from emulator.scenario.source import Source
-from node_agent.errors import InputError, SettingError, suggest
+from node_agent.errors import InputError, KeyPath, SettingError, suggest
 from node_agent.streams import stream
 
 
@@ -31,7 +32,7 @@ def build_layout(section: dict[str, Any], source: Source, seed: int) -> Layout:
     [(kind, value)] = given.items()
     with under(kind):
         if kind == "file":
-            return read_layout(source.input_file(("topology", "file"), str(value)))
+            return read_input(source, ("topology", "file"), str(value))
         if kind == "nodes":
             return _listed(value)
         generator = GENERATORS[kind].parse(value)
@@ -43,21 +44,29 @@ def build_layout(section: dict[str, Any], source: Source, seed: int) -> Layout:
         )
 
 
+def read_input(source: Source, keys: KeyPath, name: str, *, wants_links: bool = False) -> Layout:
+    """Read the file that a setting names, and have a run's folder keep it."""
+    path = data_beside(source.input_file(keys, name))
+    source.input_files[keys] = path.resolve()
+    return read_layout(path, wants_links=wants_links)
+
+
 def add_links(layout: Layout, name: str, source: Source) -> None:
     """Give the layout the links in the file that `air.file` names."""
-    found = read_layout(source.input_file(("air", "file"), name), wants_links=True)
+    found = read_input(source, ("air", "file"), name, wants_links=True)
     if found.links is None:
         raise InputError(f"{name} holds no links. Write 'sender receiver probability' rows.")
     layout.links = found.links.renumbered(_same_nodes(found, layout))
     layout.notes += found.notes
+    layout.warnings += found.warnings
 
 
 def _same_nodes(found: Layout, layout: Layout) -> dict[int, int]:
     """Where a file names its nodes, the ids that the topology has for those names."""
-    ids = {label.casefold(): node_id for node_id, label in layout.labels.items()}
-    spare = count(max(layout.positions) + 1)
+    ids = {name_key(label): node_id for node_id, label in layout.labels.items()}
+    spare = count(max(*layout.positions, *found.positions) + 1)
     return {
-        node_id: ids[label.casefold()] if label.casefold() in ids else next(spare)
+        node_id: ids[name_key(label)] if name_key(label) in ids else next(spare)
         for node_id, label in found.labels.items()
     }
 

@@ -1,6 +1,7 @@
 """YAML to plain data that remembers its lines, and back."""
 
 import io
+import re
 from typing import Any
 
 from ruamel.yaml import YAML
@@ -12,6 +13,7 @@ from node_agent.errors import InputError, KeyPath
 MAX_DEPTH = 32
 MAX_VALUES = 1_000_000  # after aliases are expanded
 _TYPED_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("int", "float", "bool", "null")}
+_QUOTED_OR_BLANK = re.compile(r"""("[^"\n]*+"|'[^'\n]*+')|\xa0|(?<=\S)[ \t]++""")
 
 
 class _Walker:
@@ -19,14 +21,24 @@ class _Walker:
         self.lines: dict[KeyPath, int] = {}
         self._yaml = yaml
         self._source = source
-        self._values = 0
+        self._sizes: dict[int, int] = {}
+
+    def measure(self, node: Node, depth: int = 0) -> int:
+        """How many values there would be with the aliases expanded, without expanding them."""
+        if depth > MAX_DEPTH:
+            raise self._error(node, f"this nests deeper than {MAX_DEPTH} levels.")
+        if id(node) not in self._sizes:
+            children = node.value if isinstance(node, SequenceNode) else []
+            if isinstance(node, MappingNode):
+                children = [value for _, value in node.value]
+            self._sizes[id(node)] = 1 + sum(self.measure(each, depth + 1) for each in children)
+        if self._sizes[id(node)] > MAX_VALUES:
+            raise self._error(node, f"aliases expand to more than {MAX_VALUES:,} values.")
+        return self._sizes[id(node)]
 
     def walk(self, node: Node, path: KeyPath) -> Any:
-        self._values += 1
         if len(path) > MAX_DEPTH:
             raise self._error(node, f"this nests deeper than {MAX_DEPTH} levels.")
-        if self._values > MAX_VALUES:
-            raise self._error(node, f"aliases expand to more than {MAX_VALUES:,} values.")
         self.lines.setdefault(path, node.start_mark.line + 1)
         if isinstance(node, MappingNode):
             return self._mapping(node, path)
@@ -67,7 +79,7 @@ class _Walker:
 def parse_yaml(text: str, source: str) -> tuple[Any, dict[KeyPath, int]]:
     """The data, and the line of each key."""
     yaml = YAML(typ="safe", pure=True)
-    walker = _Walker(yaml, source)
+    walker, text = _Walker(yaml, source), _mend_spaces(text)
     try:
         root = yaml.compose(text)
     except MarkedYAMLError as error:
@@ -76,7 +88,19 @@ def parse_yaml(text: str, source: str) -> tuple[Any, dict[KeyPath, int]]:
         raise InputError(f"{source}: this nests deeper than {MAX_DEPTH} levels.") from None
     except (YAMLError, ValueError, AssertionError) as error:
         raise InputError(f"{source} is not YAML: {str(error).splitlines()[0]}") from None
-    return (None if root is None else walker.walk(root, ())), walker.lines
+    if root is None:
+        return None, {}
+    walker.measure(root)
+    return walker.walk(root, ()), walker.lines
+
+
+def _mend_spaces(text: str) -> str:
+    """Make spaces of what only looks like them, where that cannot change the meaning."""
+    text = _QUOTED_OR_BLANK.sub(lambda match: match[1] or " " * len(match[0]), text)
+    # How deep a tab is matters only if other lines are indented with spaces.
+    if not re.search(r"^ ++[^\s#]", text, re.MULTILINE):
+        text = re.sub(r"^\t+", lambda tabs: "  " * len(tabs[0]), text, flags=re.MULTILINE)
+    return re.sub(r"^[ \t]++(?=#|$)", "", text, flags=re.MULTILINE)
 
 
 def _describe(error: MarkedYAMLError, text: str, source: str) -> str:

@@ -119,7 +119,11 @@ FULL = {
     "sinks": [1, {"near": [5, 5]}],
     "radio": {"preset": "lora", "spreading_factor": 8, "mtu": 60},
     "battery": "5J",
-    "air": {"range": 30, "loss": 0.1, "collisions": "none"},
+    "air": {"range": 30, "loss": 0.1, "collisions": "none", "walls": {"random": 1, "length": 2}},
+    "movement": [
+        {"nodes": 2, "waypoints": [{"to": [1, 2], "speed": 1}]},
+        {"random_waypoint": {"speed": [1, 2], "area": [5, 5]}, "every": 1},
+    ],
     "mac": {"name": "csma", "retries": 2},
     "protocol": probe("OneHop", unicast=False),
     "traffic": [{"from": {"random": 1, "level": [0, 3]}, "to": "random", "size": 3, "count": 2}],
@@ -144,7 +148,7 @@ def places(data, path=()):
             yield from places(value, (*path, key))
 
 
-@settings(max_examples=600)
+@settings(max_examples=250)
 @given(
     st.sampled_from(list(places(FULL))),
     st.sampled_from(

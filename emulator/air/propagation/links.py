@@ -11,8 +11,9 @@ from emulator.air.propagation.physical import Physical, PhysicalSettings
 from emulator.air.queue import NEVER_NS
 from emulator.air.space import Space
 from emulator.scenario.chips import Chip
+from emulator.scenario.files.values import counted
 from emulator.scenario.layout import Layout
-from emulator.scenario.links import LinkTable, Sample
+from emulator.scenario.links import Link, LinkTable, Sample
 from emulator.scenario.section import Seconds, Share, Whole, under
 from node_agent.errors import InputError, SettingError
 from node_agent.protocol import Position
@@ -42,7 +43,9 @@ class Links(Physical[LinksSettings]):
             if len(links) == len(table.samples):
                 raise InputError("no link joins two nodes of the topology. Do their ids agree?")
             ids = ", ".join(map(str, strangers[:8])) + (", ..." if len(strangers) > 8 else "")
-            self.notes.append(f"Left out {len(links):,} links of nodes not in the topology: {ids}.")
+            self.notes.append(
+                f"Left out {counted(len(links), 'link')} of nodes not in the topology: {ids}."
+            )
         self._snr_for = cache(lambda ratio: self.curve.snr_for(ratio, self.curve.longest_bits))
         self._senders_to: dict[int, list[int]] = {}
         for sender, receiver in table.samples:
@@ -58,33 +61,40 @@ class Links(Physical[LinksSettings]):
                 raise InputError(
                     f"the links were not measured on channel {wanted}, but on {known}."
                 )
-        self._now: dict[int, dict[int, Sample]] = {}
+        self._channels = len(measured)
+        self._latest: dict[
+            int, dict[int, dict[int | None, Sample]]
+        ] = {}  # sender, receiver, channel
         self._ever: dict[int, list[int]] = {}
-        self._changes: list[tuple[int, int, int, Sample]] = []  # the latest first
-        for (sender, receiver), by_channel in sorted(self._table.samples.items()):
-            if (shared := self.channel_of(sender)) == self.channel_of(receiver):
-                self._schedule(sender, receiver, _on_channel(by_channel, shared, len(measured)))
-        self._changes.sort(key=lambda change: change[0])
+        self._changes: list[tuple[Sample, Link, int | None]] = []  # the latest first
+        for link, by_channel in sorted(self._table.samples.items()):
+            if (shared := self.channel_of(link[0])) == self.channel_of(link[1]):
+                self._schedule(link, by_channel, shared)
+        self._changes.sort(key=lambda change: change[0].at_s)
         self._changes.reverse()
         self.advance(0)
 
-    def _schedule(self, sender: int, receiver: int, samples: list[Sample]) -> None:
-        if samples:
-            self._now.setdefault(sender, {})[receiver] = samples[0]
-        if any(sample.delivery for sample in samples):
+    def _schedule(
+        self, link: Link, by_channel: dict[int | None, list[Sample]], wanted: int | None
+    ) -> None:
+        """With no channel wanted, a link is its mean over all, as a hopping radio finds it."""
+        if wanted is not None and None not in by_channel:
+            by_channel = {None: by_channel[wanted]} if wanted in by_channel else {}
+        sender, receiver = link
+        for channel, samples in by_channel.items():
+            self._latest.setdefault(sender, {}).setdefault(receiver, {})[channel] = samples[0]
+            self._changes += [(sample, link, channel) for sample in samples[1:]]
+        if any(sample.delivery for samples in by_channel.values() for sample in samples):
             self._ever.setdefault(sender, []).append(receiver)
-        for sample in samples[1:]:
-            at_ns = to_ns(sample.at_s - (self.settings.start or 0.0))
-            self._changes.append((at_ns, sender, receiver, sample))
 
     def advance(self, now_ns: int) -> Iterable[int]:
-        changes, senders = self._changes, set()
-        while changes and changes[-1][0] <= now_ns:
-            _, sender, receiver, sample = changes.pop()
-            self._now[sender][receiver] = sample
+        changes, senders, start_s = self._changes, set(), self.settings.start or 0.0
+        while changes and to_ns(changes[-1][0].at_s - start_s) <= now_ns:
+            sample, (sender, receiver), channel = changes.pop()
+            self._latest[sender][receiver][channel] = sample
             self._usual.pop(sender, None)
             senders.add(sender)
-        self.next_change_ns = changes[-1][0] if changes else NEVER_NS
+        self.next_change_ns = to_ns(changes[-1][0].at_s - start_s) if changes else NEVER_NS
         return senders
 
     def lifetime_neighbours(self, sender: int) -> list[int]:
@@ -130,8 +140,11 @@ class Links(Physical[LinksSettings]):
         return min(1.0, ratio * curve.delivery(snr_db + extra_db, bits) / usual)
 
     def _links(self, sender: int) -> list[tuple[int, Sample]]:
-        present = self.space.positions
-        return [link for link in self._now.get(sender, {}).items() if link[0] in present]
+        return [
+            (receiver, latest.get(None) or _mean(latest.values(), self._channels))
+            for receiver, latest in self._latest.get(sender, {}).items()
+            if receiver in self.space.positions
+        ]
 
     def farthest_m(self) -> float:
         return 0.0
@@ -159,24 +172,8 @@ def _choose_table(settings: LinksSettings, layout: Layout) -> LinkTable:
     return table
 
 
-def _on_channel(
-    by_channel: dict[int | None, list[Sample]], channel: int | None, channels: int
-) -> list[Sample]:
-    """A link's history on one channel, or with None its mean over all, as a hopping radio's."""
-    if channel is not None or by_channel.keys() == {None}:
-        return by_channel.get(channel) or by_channel.get(None, [])
-    series = {each: samples for each, samples in by_channel.items() if each is not None}
-    latest = {each: samples[0] for each, samples in series.items()}
-    later = [(sample, each) for each, samples in series.items() for sample in samples[1:]]
-    means = [_mean(0.0, latest.values(), channels)]
-    for sample, each in sorted(later, key=lambda pair: pair[0].at_s):
-        latest[each] = sample
-        means.append(_mean(sample.at_s, latest.values(), channels))
-    return means
-
-
-def _mean(at_s: float, samples: Iterable[Sample], channels: int) -> Sample:
+def _mean(samples: Iterable[Sample], channels: int) -> Sample:
     heard = [sample for sample in samples if sample.delivery]
     signals = [sample.signal_db for sample in heard if sample.signal_db is not None]
     delivery = sum([sample.delivery or 0.0 for sample in heard]) / channels
-    return Sample(at_s, delivery, sum(signals) / len(signals) if signals else None)
+    return Sample(0.0, delivery, sum(signals) / len(signals) if signals else None)

@@ -1,57 +1,59 @@
-"""Topology files."""
+"""Files of positions, links and movement. Each format is a module, registered in FORMATS."""
 
-import math
+import typing
+import unicodedata
 from pathlib import Path
 
-from emulator.scenario.layout import Layout, check_node_id
-from emulator.scenario.links import LinkTable, Sample
+from emulator.scenario.files import bonnmotion, cooja, json_nodes, ns2, tables, tossim
+from emulator.scenario.files.values import LineError
+from emulator.scenario.layout import Layout
 from emulator.scenario.text import read_text
 from node_agent.errors import InputError
-from node_agent.protocol import Position
 
-MAX_FILE_BYTES = 256 * 2**20
+MAX_FILE_BYTES = 256 * 2**20  # packed or unpacked
+_HEAD_CHARACTERS = 2**18
+
+
+class Format(typing.Protocol):
+    def recognises(self, head: str) -> bool: ...
+    def read(self, text: str) -> Layout: ...
+
+
+# The first that recognises the start of a file reads it. The last takes anything.
+FORMATS: list[Format] = [cooja, json_nodes, ns2, tossim, bonnmotion, tables]
+
+
+def data_beside(path: Path) -> Path:
+    """BonnMotion's `.params` file stands for the trace beside it. Any other stands for itself."""
+    if path.suffix.lower() != ".params":
+        return path
+    for suffix in ".movements.gz", ".movements":
+        if path.with_suffix(suffix).is_file():
+            return path.with_suffix(suffix)
+    raise InputError(
+        f"{path} holds only BonnMotion's settings. Put {path.stem}.movements.gz beside it."
+    )
 
 
 def read_layout(path: Path, *, wants_links: bool = False) -> Layout:
-    """Read `id x y` rows. Blank lines and `#` comments are skipped."""
-    if wants_links:
-        return _read_links(path)
-    positions: dict[int, Position] = {}
-    for number, line in enumerate(read_text(path, MAX_FILE_BYTES).split("\n"), start=1):
-        if fields := line.partition("#")[0].split():
-            try:
-                node_id, position = _parse_row(fields)
-                if node_id in positions:
-                    raise InputError(f"node {node_id} is listed twice. Give each its own id.")
-            except InputError as error:
-                raise InputError(f"{path}, line {number}: {error}") from None
-            positions[node_id] = position
-    if not positions:
-        raise InputError(f"{path} lists no nodes. Write one 'id x y' on each line.")
-    return Layout(positions)
-
-
-def _read_links(path: Path) -> Layout:
-    table = LinkTable()
-    for number, line in enumerate(read_text(path, MAX_FILE_BYTES).split("\n"), start=1):
-        if len(fields := line.partition("#")[0].split()) > 2:
-            try:
-                sender, receiver, ratio = int(fields[0]), int(fields[1]), float(fields[2])
-            except ValueError:
-                ratio = math.nan
-            if not 0 <= ratio <= 1:
-                raise InputError(f"{path}, line {number}: expected 'sender receiver probability'.")
-            if sender != receiver:
-                table.add((sender, receiver), Sample(0.0, ratio, None))
-    return Layout({}, links=table)
-
-
-def _parse_row(fields: list[str]) -> tuple[int, Position]:
+    """With `wants_links`, a table that has no header is taken for one of links."""
+    notes: list[str] = []
+    text = read_text(path, MAX_FILE_BYTES, notes)
     try:
-        id_text, x_text, y_text = fields
-        node_id, x, y = int(id_text), float(x_text), float(y_text)
-    except ValueError:
-        raise InputError(f"expected 'id x y', not {' '.join(fields)[:60]!r}.") from None
-    if not (math.isfinite(x) and math.isfinite(y)):
-        raise InputError("a coordinate is not a finite number.")
-    return check_node_id(node_id), (x, y, 0.0)
+        layout = parse_layout(text, wants_links=wants_links)
+    except LineError as error:
+        raise InputError(f"{path}, line {error.line}: {error}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if not all(map(str.isascii, layout.labels.values())):
+        layout.warnings += notes
+    return layout
+
+
+def parse_layout(text: str, *, wants_links: bool = False) -> Layout:
+    text = unicodedata.normalize("NFC", text)  # macOS may store an accent apart from its letter
+    head = text.lstrip()[:_HEAD_CHARACTERS]
+    found = next(each for each in FORMATS if each.recognises(head))
+    if wants_links and found in (tables, bonnmotion):
+        return tables.read(text, wants_links=True)
+    return found.read(text)

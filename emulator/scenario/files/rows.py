@@ -1,0 +1,123 @@
+"""Text to rows of cells, whatever separates them, and whatever stands above and between them."""
+
+import csv
+import re
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from emulator.scenario.files.values import LineError, decimal_marks, is_value
+from emulator.scenario.text import numbered_lines
+
+SAMPLE_ROWS = 200
+MAX_ROW_CHARACTERS = 100_000
+
+COMMENT = re.compile(r"\s*(#+|//+|%+|;+ (?=[^\W\d]))")
+_TRAILING_COMMENT = re.compile(r"\s(#|//)(?![A-Z/]+[!?0]|N/A|\d+\b\S*\s*[,;\t|])")
+_TWO_NUMBERS = re.compile(r"[-+\d.,]*\d\s+(?!\d{3}\b)[-+\d.,\s]+")
+_OPEN_QUOTE = re.compile(r'(^|[,;\t])"[^"]*+$')
+_QUOTED_COMMA = re.compile(r'\d,\d[\d.,]{0,30}\s?%?"')
+_RULE = re.compile(r"[-=+|:_,;\s]+")
+_SEPARATORS = (";", "\t", "|", ",", " ")
+_SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^\s()\[\]]{1,9}[)\]])?)')
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+class Rows:
+    """Can be gone through more than once, and never holds all the cells at a time."""
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+        lines = [line for _, line in islice(self._lines(), SAMPLE_ROWS)]
+        self.separator = _choose_separator(lines)
+        self.sample = list(islice(self, SAMPLE_ROWS))
+        self.marks = "."
+        if "," in text and (self.separator != "," or _QUOTED_COMMA.search(text)):
+            marks = decimal_marks(cell for row in self for cell in row.cells)
+            self.marks = marks or ("," if self.separator == ";" and self._has_commas() else "")
+
+    def __iter__(self) -> Iterator[Row]:
+        for number, line in self._lines():
+            if any(cells := split(line, self.separator)):
+                yield Row(number, cells)
+
+    def comments_above(self, line_number: int) -> list[Row]:
+        """The last few, nearest first, split as if they were rows: one may be the header."""
+        comments: list[Row] = []
+        for number, line in numbered_lines(self._text):
+            if number >= line_number:
+                break
+            if mark := COMMENT.match(line):
+                words = line[mark.end() :][:1000].strip()
+                cells = split(words, self.separator if self.separator in words else " ")
+                comments = [Row(number, [cell.rstrip(",") for cell in cells]), *comments[:4]]
+        return comments
+
+    def _has_commas(self) -> bool:
+        return any("," in cell and is_value(cell) for row in self for cell in row.cells)
+
+    def _lines(self) -> Iterator[tuple[int, str]]:
+        lines = numbered_lines(self._text)
+        for number, line in lines:
+            if not line[0].isdecimal() and (_is_comment(line) or _RULE.fullmatch(line)):
+                continue
+            if line.count('"') % 2 and _OPEN_QUOTE.search(line[:MAX_ROW_CHARACTERS]):
+                line = _close_quote(number, line, lines)
+            if len(line) > MAX_ROW_CHARACTERS:
+                raise LineError(number, f"this is longer than {MAX_ROW_CHARACTERS:,} characters.")
+            if "#" in line or "//" in line:
+                for comment in _TRAILING_COMMENT.finditer(line):
+                    if line.count('"', 0, comment.start()) % 2 == 0:
+                        line = line[: comment.start()]
+                        break
+            yield number, line
+
+
+def _close_quote(number: int, line: str, following: Iterator[tuple[int, str]]) -> str:
+    """A spreadsheet's cell may hold line breaks."""
+    for _, more in islice(following, 20):
+        line += " " + more
+        if more.count('"') % 2:
+            return line
+    raise LineError(number, "a quote opens here, and never closes.")
+
+
+def _is_comment(line: str) -> bool:
+    return bool(COMMENT.match(line)) or line.lower().startswith(("sep=", '"sep=', '"#'))
+
+
+def split(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        if '"' in line or "(" in line or "[" in line:
+            return [inner or bare for inner, bare in _SPACED_CELL.findall(line)]
+        return line.split()
+    if '"' in line:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = line.split(separator)
+    cells = [cell.strip() for cell in cells]
+    if "'" in line or "=" in line:  # the ways to make a spreadsheet keep a cell as text
+        cells = [cell.removeprefix("=").strip("'\"") for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _choose_separator(lines: list[str]) -> str:
+    """The one that makes the most lines look like data. Of equals, the first."""
+    return max(_SEPARATORS, key=lambda each: sum(_fit(line, each) for line in lines))
+
+
+def _fit(line: str, separator: str) -> int:
+    cells = split(line, separator)
+    if any(len(cell) < 99 and _TWO_NUMBERS.fullmatch(cell) for cell in cells):
+        return 0
+    values = sum(map(is_value, cells))
+    if separator == " " and (2 * values < len(cells) - 1 or ", " in line):
+        return 0  # prose
+    # A link between two named nodes has only one number.
+    return 2 if values >= 2 else int(values == 1 and len(cells) >= 3)

@@ -1,0 +1,187 @@
+"""Numbers and node ids as files spell them, and errors that name their line."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from itertools import islice
+from types import TracebackType
+
+from emulator.scenario.layout import MAX_NODES, check_node_id, nth_id
+from node_agent.errors import InputError
+
+FARTHEST_M = 1e9
+LATEST_S = 1e10  # allows seconds since 1970
+
+NUMERIC = re.compile(
+    r"[-+\u2212\u2013]?[.,]?\d[\d.,'\u2019 \xa0\u202f]*+(?<!,)"
+    r"([eE][-+]?\d+)?\s*+(%|m|s|dBm?|°.*|[NSEW])?"
+)
+_WHOLE = re.compile(r"\+?(\d{1,3}(?:[ \xa0\u202f']\d{3})+|\d{1,40})(?:[.,]0{1,2}|[.,]0{4,})?")
+_SCIENTIFIC = re.compile(r"\d(\.\d+)?[eE]\+0\d")
+_MAC = re.compile(r"[0-9a-f]{2}([-:][0-9a-f]{2}){5,7}")
+_NO_VALUE = re.compile(r"[-+]?(nan|inf|infinity|null|none|n/?a|#\w.*|-|\?)", re.IGNORECASE)
+_GROUPED = {
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+_SPACED = re.compile(r"(?<=\d)[ \xa0\u202f'\u2019](?=\d{3}(?!\d))")
+_MINUS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--")
+
+
+class LineError(InputError):
+    def __init__(self, line: int, message: str) -> None:
+        super().__init__(message)
+        self.line = line
+
+
+class Cursor:
+    """Ties any InputError inside it to `line`, which a reader moves along."""
+
+    def __init__(self, line: int = 1) -> None:
+        self.line = line
+
+    def __enter__(self) -> "Cursor":
+        return self
+
+    def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
+        if isinstance(error, InputError) and not isinstance(error, LineError):
+            raise LineError(self.line, str(error)) from None
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 50 else text[:47] + "...")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def is_value(cell: str) -> bool:
+    """Whether it is a number, or stands where one is missing."""
+    return bool(NUMERIC.fullmatch(cell) or _NO_VALUE.fullmatch(cell))
+
+
+def decimal_marks(cells: Iterable[str]) -> str:
+    """The marks that these cells prove to be decimal, as `1,5` does and `1,500` does not."""
+    marks = ""
+    for cell in cells:
+        mark = "," if cell.rfind(",") > cell.rfind(".") else "."
+        is_new = mark in cell and mark not in marks and NUMERIC.fullmatch(cell)
+        if is_new and not _GROUPED[mark].fullmatch(cell.translate(_MINUS)):
+            marks += mark
+    return marks
+
+
+def number(
+    cell: str, what: str, low: float, high: float, marks: str = ".", unit: str = ""
+) -> float:
+    """`marks` are the file's decimal marks. The cell may end in `unit`."""
+    try:
+        value = float(cell if marks == "." else _plain(cell, marks))
+    except ValueError:
+        value = _unusual(cell, what, marks, unit)
+    if not low <= value <= high:
+        if not math.isfinite(value):
+            raise InputError(f"{what} is {quoted(cell)}, not a finite number. Mend or remove it.")
+        raise InputError(f"{what} is {quoted(cell)}, but must be from {low:g} to {high:g}.")
+    return value
+
+
+def coordinate(cell: str, axis: str, marks: str = ".") -> float:
+    return number(cell, axis, -FARTHEST_M, FARTHEST_M, marks, "m")
+
+
+def _unusual(cell: str, what: str, marks: str, unit: str) -> float:
+    if not cell:
+        raise InputError(f"{what} is missing. Add it, or remove the row.")
+    try:
+        return float(_plain(cell.removesuffix(unit).strip(), marks))
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{what} is {quoted(cell)}, which is not a number.") from None
+
+
+def _plain(cell: str, marks: str) -> str:
+    cell = _SPACED.sub("", unicodedata.normalize("NFKC", cell).translate(_MINUS))
+    for mark in ",.":
+        if grouped := _GROUPED[mark].fullmatch(cell):
+            is_sure = grouped[2] is not None or cell.count(mark) > 1
+            if is_sure or (marks and mark not in marks):
+                return cell.replace(mark, "").replace(",", ".")
+            if marks != mark and (marks or mark == ","):
+                raise InputError(
+                    f"in {quoted(cell)}, the {mark!r} may mark decimals or thousands. Write "
+                    "decimals with a point, and no separators."
+                )
+    return cell.replace(",", ".")
+
+
+def whole(cell: str) -> int | None:
+    """Also as spreadsheets and NumPy write it: `7.0`, `007`, `7.000e+00`."""
+    if match := _WHOLE.fullmatch(cell):
+        return int(_SPACED.sub("", match[1]))
+    if _SCIENTIFIC.fullmatch(cell) and float(cell).is_integer():
+        return int(float(cell))
+    return None
+
+
+def node_id(cell: str) -> int:
+    if (value := whole(cell)) is None:
+        raise InputError(f"{quoted(cell)} is not a node id, which is a whole number from 0 up.")
+    return check_node_id(value)
+
+
+def check_count(nodes: int) -> None:
+    if nodes > MAX_NODES:
+        raise InputError(f"there are more nodes than the limit of {MAX_NODES:,}.")
+
+
+class Names:
+    """Gives ids to a file's nodes. A name is kept as a label.
+
+    Where most nodes have numbers they keep them, and the named ones come after. Otherwise all are
+    numbered from 1, since a number among names, such as 2354 beside b564, is a name too.
+    """
+
+    def __init__(self, cells: Iterable[str]) -> None:
+        distinct = dict.fromkeys(filter(None, cells))
+        self.labels: dict[int, str] = {}
+        self._names = dict.fromkeys(filter(is_name, distinct))
+        self._keeps_numbers = 2 * len(self._names) <= len(distinct)
+        numbers = [whole(cell) or 0 for cell in distinct if cell not in self._names]
+        self._first_index = max(numbers, default=0) if self._keeps_numbers else 0
+        self._ids: dict[str, int] = {}
+
+    def id_of(self, cell: str) -> int:
+        if (known := self._ids.get(cell)) is not None:
+            return known
+        if not cell or _NO_VALUE.fullmatch(cell):
+            raise InputError("the node's id is missing. Add it, or remove the row.")
+        if self._keeps_numbers and cell not in self._names:
+            found = node_id(cell)
+        elif (found := self._ids.get(key := name_key(cell), -1)) < 0:
+            found = check_node_id(nth_id(self._first_index + len(self.labels)))
+            self._ids[key], self.labels[found] = found, cell
+        self._ids[cell] = found
+        return found
+
+    def notes(self) -> list[str]:
+        return [
+            f"Names such as {quoted(label)} are kept as labels, and numbered from {first_id}."
+            for first_id, label in islice(self.labels.items(), 1)
+        ]
+
+
+def name_key(name: str) -> str:
+    """Equal for spellings of one name: in other case, or a MAC address with other separators."""
+    key = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub("[-:]", "", key) if _MAC.fullmatch(key) else key
+
+
+def is_name(cell: str) -> bool:
+    if cell.isdecimal():
+        return len(cell) >= 12  # a MAC address that happens to have no letter
+    # Hexadecimal names such as 12e4 are names too.
+    return bool(cell) and (cell.isalnum() or not is_value(cell)) and not _NO_VALUE.fullmatch(cell)

@@ -1,0 +1,20 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<simconf>
+  <simulation>
+    <radiomedium>
+      se.sics.cooja.radiomediums.DirectedGraphMedium
+      <edge>
+        <source>2</source>
+        <dest>se.sics.cooja.radiomediums.DGRMDestinationRadio<radio>1</radio><ratio>0.75</ratio><signal>-60.0</signal><channel>-1</channel></dest>
+      </edge>
+    </radiomedium>
+    <mote>
+      <interface_config>se.sics.cooja.interfaces.Position<x>1.5</x><y>2</y><z>0</z></interface_config>
+      <interface_config>se.sics.cooja.mspmote.interfaces.MspMoteID<id>1</id></interface_config>
+    </mote>
+    <mote>
+      <interface_config>se.sics.cooja.interfaces.Position<x>900</x><y>2</y><z>0</z></interface_config>
+      <interface_config>se.sics.cooja.mspmote.interfaces.MspMoteID<id>2</id></interface_config>
+    </mote>
+  </simulation>
+</simconf>
