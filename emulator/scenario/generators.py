@@ -12,6 +12,7 @@ from emulator.scenario.section import Count, Metres, PositiveMetres, Section
 from node_agent.errors import InputError
 
 Place = tuple[float, ...]  # x, y and perhaps z
+_MOST_PAIRS = 10**8  # bounds the search for a connected field to some seconds
 
 
 class Generator(Section):
@@ -60,9 +61,32 @@ class Uniform(_Counted):
     """Uniformly at random in a rectangle or a box."""
 
     area: Annotated[list[Metres], Field(min_length=2, max_length=3)]
+    connected_at: PositiveMetres | None = None  # draw again until links this long join all nodes
 
     def places(self, rng: Random) -> Iterator[Place]:
+        if self.connected_at is None:
+            return self._draw(rng)
+        draws = min(1000, 1 + _MOST_PAIRS // self.nodes**2)
+        for _ in range(draws):
+            if _is_connected(places := list(self._draw(rng)), self.connected_at):
+                return iter(places)
+        raise InputError(
+            f"none of {draws} random fields was connected at {self.connected_at:g} m. "
+            "Add nodes, shrink the area, or raise connected_at."
+        )
+
+    def _draw(self, rng: Random) -> Iterator[Place]:
         return (tuple([rng.uniform(0, side_m) for side_m in self.area]) for _ in range(self.nodes))
+
+
+def _is_connected(places: list[Place], range_m: float) -> bool:
+    reached, rest = places[:1], places[1:]
+    for place in reached:
+        far: list[Place] = []
+        for other in rest:
+            (reached if math.dist(place, other) <= range_m else far).append(other)
+        rest = far
+    return not rest
 
 
 class Ring(_Counted):
