@@ -90,7 +90,11 @@ def probe(name, **params):
     return {"name": f"{ROOT / 'tests' / 'fixtures' / 'probes.py'}:{name}", **params}
 
 
+def process_state(pid):
+    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True)
+    return state.stdout.strip()[:1]
+
+
 def is_alive(pid):
     """A zombie that nobody has reaped yet counts as gone."""
-    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True)
-    return state.stdout.strip()[:1] not in ("", "Z")
+    return process_state(pid) not in ("", "Z")

@@ -1,0 +1,50 @@
+import json
+from random import Random
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from emulator import Network
+from emulator.chaos.hunt.draw import DRAWS, Budget, Ground, draw_schedule
+from emulator.chaos.hunt.shrink import simpler_than
+from tests.support import ROOT, grid
+
+FIELD = grid(4, duration=60, traffic={"every": 1, "start": 3, "stop": 59})
+
+
+def hunt(cli, folder, protocol, *flags, exits):
+    (folder / "s.yaml").write_text(json.dumps(FIELD | {"protocol": protocol}))
+    return json.loads(cli("hunt", "s.yaml", "--json", *flags, exits=exits).out)
+
+
+@pytest.mark.parametrize("name", ["Amnesiac", "Loyal", "Circler"])
+def test_a_planted_bug_is_found_and_shrunk_to_a_scenario_that_fails_alike(cli, tmp_path, name):
+    protocol = f"{ROOT}/tests/fixtures/planted.py:{name}"
+    report = hunt(cli, tmp_path, protocol, "--out", "found", exits=1)
+    assert 1 <= len(report["faults"]) <= 2
+    again = json.loads(cli("run", "found", "--clock", "virtual", "--json", exits=1).out)
+    assert [each for each in again["expectations"] if not each["passed"]] == report["failed"]
+    mended = f"protocol.name={ROOT}/emulator/cli/starter/my_protocol.py:MyProtocol"
+    cli("run", "found", "--clock", "virtual", "--set", mended)
+
+
+def test_a_sound_protocol_passes_and_the_hunt_says_what_it_tried(cli, tmp_path):
+    report = hunt(cli, tmp_path, "tree", "--runs", 4, "--kinds", "crash", exits=0)
+    assert (report["found"], report["runs"], list(report["tried"])) == (False, 4, ["crash"])
+    assert not (tmp_path / "runs").exists()
+
+
+@given(st.integers(0, 2**32))
+def test_drawn_schedules_are_valid_heal_keep_their_budget_and_shrink_to_nothing_more(seed):
+    positions = {each: (each * 20.0, 0.0, 0.0) for each in range(1, 17)}
+    ground = Ground(positions, [1], lambda each: [each % 16 + 1], 10, 110)
+    schedule = draw_schedule(ground, Budget(list(DRAWS), 3, 2, 15, False), Random(seed))
+    assert 1 <= len(schedule) <= 3
+    assert all(each["for"] <= 15 and each["at"] + each["for"] <= 70 for each in schedule)
+    for _ in range(200):
+        Network(FIELD | {"protocol": "flood", "faults": schedule})
+        if not (simpler := list(simpler_than(schedule))):
+            break
+        schedule = simpler[-1]
+    assert schedule == []

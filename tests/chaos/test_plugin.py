@@ -1,0 +1,31 @@
+import re
+
+from tests.support import ENV, is_alive, probe
+
+FAILING = f"""
+async def test_story(wsn):
+    net = await wsn.start({{"topology": {{"line": {{"nodes": 2}}}}, "protocol": {probe("Ticker")!r}}})
+    async with net.fault(pause=2):
+        print("pids", [net.node(each).pid for each in net.ids])
+        assert net.node(2).status == "up"
+"""
+
+
+def run_pytest(pytester, monkeypatch, *flags):
+    monkeypatch.setenv("PYTHONPATH", ENV["PYTHONPATH"])
+    return pytester.runpytest_subprocess("-p", "no:cacheprovider", *flags)
+
+
+def test_the_starter_passes_its_own_test(pytester, monkeypatch, cli):
+    cli("init", pytester.path)
+    monkeypatch.chdir(pytester.path)
+    run_pytest(pytester, monkeypatch).assert_outcomes(passed=1, warnings=0)
+
+
+def test_a_failure_prints_its_seed_and_leaves_no_process(pytester, monkeypatch):
+    pytester.makepyfile(FAILING)
+    result = run_pytest(pytester, monkeypatch, "--wsnemu-nodes=process", "--wsnemu-seed=41")
+    result.assert_outcomes(failed=1)
+    result.stdout.fnmatch_lines(["replay: pytest *test_story --wsnemu-nodes=process --wsnemu-seed=41"])
+    pids = re.search(r"^pids \[(\d+), (\d+)\]", result.stdout.str(), re.MULTILINE).groups()
+    assert not any(is_alive(int(each)) for each in pids)

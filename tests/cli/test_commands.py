@@ -1,0 +1,63 @@
+import json
+import pkgutil
+import re
+
+import pytest
+
+from emulator.cli import commands
+from node_agent.protocols import BUNDLED
+from tests.support import ROOT, line, probe, wsnemu
+
+COMMANDS = [each.name for each in pkgutil.iter_modules(commands.__path__)]
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_flag_is_in_the_reference(cli, command):
+    page = (ROOT / "docs/commands.md").read_text()
+    [section] = re.findall(rf"^### `{command}\b.*?(?=^##|\Z)", page, re.MULTILINE | re.DOTALL)
+    options = cli(command, "--help").out.partition("Options:")[2]
+    flags = set(re.findall(r"^  (--[a-z-]+)", options, re.MULTILINE))
+    assert flags == set(re.findall(r"`(--[a-z-]+)", section))
+
+
+def test_json_is_one_object_even_when_a_protocol_prints(tmp_path):
+    scenario = line(2, duration=1, protocol={"name": probe("Misbehaver"), "deed": "print"})
+    (tmp_path / "s.yaml").write_text(json.dumps(scenario))
+    done = wsnemu("run", "s.yaml", "--clock", "virtual", "--json", "--out", "o", cwd=tmp_path)
+    summary = json.loads(done.stdout)
+    assert summary == json.loads((tmp_path / "o/summary.json").read_text())
+    assert summary.keys() >= {
+        *("format", "seed", "clock", "nodes", "duration_s", "wall_s", "packets", "delivery_ratio"),
+        *("latency_s", "hops_mean", "frames", "energy_j", "protocol", "lag_s", "expectations"),
+        "digest",
+    }
+
+
+def test_init_writes_a_scenario_that_passes_and_overwrites_nothing(cli, tmp_path):
+    cli("init", "first")
+    assert "passed" in cli("run", "first", "--clock", "virtual").out
+    (tmp_path / "first/my_protocol.py").write_text("mine")
+    assert "exists already" in cli("init", "first", exits=2).err
+    assert (tmp_path / "first/my_protocol.py").read_text() == "mine"
+
+
+def test_list_names_every_protocol(cli):
+    assert set(BUNDLED) <= set(cli("list").out.split())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "cmap"], "Did you mean 'camp'?"),
+        (["run", "tree", "--clock", "virtaul"], "Did you mean 'virtual'?"),
+        (["run", "tree", "--set", "air.range"], "is not KEY=VALUE"),
+        (["run", "tree", "--set", "air.range=8mm2"], "not a unit of length"),
+        (["run", "tree", "--speed", "0"], "must be above 0"),
+        (["check", "tree", "--set", "radio.mtu=12"], "MTU"),
+        (["hunt", "tree", "--kinds", "crsh"], "Did you mean 'crash'?"),
+    ],
+)
+def test_bad_input_gets_one_line_and_leaves_nothing(cli, tmp_path, arguments, message):
+    printed = cli(*arguments, exits=2)
+    assert message in printed.err and printed.err.count("\n") == 1
+    assert not printed.out and not list(tmp_path.iterdir())
