@@ -40,16 +40,26 @@ def test_an_installed_copy_runs_a_bundled_scenario(tmp_path, origin):
     call(sys.executable, "-m", "venv", "--without-pip", home, cwd=tmp_path)
     [packages] = home.glob("lib/python*/site-packages")
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-    flags = ["--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed", "--no-compile"]
+    flags = [
+        "--no-deps",
+        "--no-index",
+        "--no-build-isolation",
+        "--ignore-installed",
+        "--no-compile",
+    ]
     call(home / "bin/python", "-m", "pip", "install", *flags, target, cwd=tmp_path)
 
     def shipped(root):
         found = [path for name in ("emulator", "node_agent") for path in (root / name).rglob("*")]
-        return {path.relative_to(root) for path in found if path.is_file() and path.suffix != ".pyc"}
+        return {
+            path.relative_to(root) for path in found if path.is_file() and path.suffix != ".pyc"
+        }
 
     assert shipped(source) <= shipped(packages)
     shutil.rmtree(source)
-    where = call(home / "bin/python", "-c", "import emulator; print(emulator.__file__)", cwd=tmp_path)
+    where = call(
+        home / "bin/python", "-c", "import emulator; print(emulator.__file__)", cwd=tmp_path
+    )
     assert Path(where.strip()).is_relative_to(packages)
     quick = ["--set", "duration=1s", "--set", "expect=null", "--json"]
     summary = json.loads(call(home / "bin/wsnemu", "run", "tree", *quick, cwd=tmp_path))

@@ -129,7 +129,9 @@ def test_a_relay_swallows_its_share_of_others_packets_and_none_of_its_own(share,
     def delivery(sender):
         scenario = line(3, protocol={"name": probe("Relay"), "names_packet": names_packet})
         traffic = {"from": sender, "every": 0.1, "stop": 59}
-        return simulate(scenario | {"traffic": traffic, "faults": [{"swallow": {"nodes": 2, "share": share}}]})
+        return simulate(
+            scenario | {"traffic": traffic, "faults": [{"swallow": {"nodes": 2, "share": share}}]}
+        )
 
     assert delivery(2).delivery_ratio == 1
     relayed = delivery(3)

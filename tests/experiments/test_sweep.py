@@ -49,10 +49,13 @@ def home(tmp_path):
     return tmp_path
 
 
-def sweep(home, *arguments, exits=0):
-    done = wsnemu("sweep", "s.yaml", "--json", "--jobs", 2, *arguments, cwd=home)
-    assert done.returncode == exits, done.stderr
-    return json.loads(done.stdout)
+@pytest.fixture
+def sweep(home, cli):
+    def call(*arguments, exits=0):
+        flags = ["--json", "--jobs", 2, "--metric", "delivery_ratio"]
+        return json.loads(cli("sweep", "s.yaml", *flags, *arguments, exits=exits).out)
+
+    return call
 
 
 def rows_of(folder, name="runs.csv"):
@@ -60,10 +63,10 @@ def rows_of(folder, name="runs.csv"):
         return list(csv.DictReader(file))
 
 
-def test_protocols_meet_the_same_world_and_each_row_replays(home):
+def test_protocols_meet_the_same_world_and_each_row_replays(home, sweep):
     import pandas
 
-    sweep(home, "--vary", "protocol.name=mine.py:Mine,tree", "--seeds", 3, "--out", "o")
+    sweep("--vary", "protocol.name=mine.py:Mine,tree", "--seeds", 3, "--out", "o")
     runs = pandas.read_csv(home / "o/runs.csv")
     assert list(runs["seed"]) == [1, 2, 3] * 2
     for metric in ("packets.sent", "nodes"):
@@ -81,19 +84,19 @@ def test_protocols_meet_the_same_world_and_each_row_replays(home):
     assert (home / "o/plots/1-delivery_ratio.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_a_result_is_reused_only_while_all_that_it_depends_on_is_the_same(home):
-    assert sweep(home, "--seeds", 1)["runs"]["reused"] == 0
-    assert sweep(home, "--seeds", 2)["runs"] == {"planned": 2, "ended": 2, "reused": 1}
+def test_a_result_is_reused_only_while_all_that_it_depends_on_is_the_same(home, sweep):
+    assert sweep("--seeds", 1)["runs"]["reused"] == 0
+    assert sweep("--seeds", 2)["runs"] == {"planned": 2, "ended": 2, "reused": 1}
     (home / "helper.py").write_text("MARK = 20\n")
-    after = sweep(home, "--seeds", 1)
+    after = sweep("--seeds", 1)
     assert after["runs"]["reused"] == 0
     assert rows_of(home / after["folder"])[0]["counters.mark"] == "220"
     (home / "s.yaml").write_text(SCENARIO.replace("35m", "36m"))
-    assert sweep(home, "--seeds", 1)["runs"]["reused"] == 0
+    assert sweep("--seeds", 1)["runs"]["reused"] == 0
 
 
-def test_failed_runs_are_reported_and_the_rest_go_on(home):
-    report = sweep(home, "--vary", "protocol.mood=raises,dies,calm", "--seeds", 1, exits=3)
+def test_failed_runs_are_reported_and_the_rest_go_on(home, sweep):
+    report = sweep("--vary", "protocol.mood=raises,dies,calm", "--seeds", 1, exits=3)
     assert [row["status"] for row in rows_of(home / report["folder"])] == [
         "broke",
         "broke",
@@ -105,7 +108,7 @@ def test_failed_runs_are_reported_and_the_rest_go_on(home):
     assert again.returncode == 3 and "out of sorts" in again.stdout + again.stderr
 
 
-def test_a_killed_sweep_goes_on_where_it_stopped(home):
+def test_a_killed_sweep_goes_on_where_it_stopped(home, sweep):
     arguments = ["--vary", "protocol.mood=calm,waits", "--seeds", "2", "--out", "o"]
     (home / "gate").touch()
     env = ENV | {"GATE": str(home / "gate")}
@@ -118,11 +121,11 @@ def test_a_killed_sweep_goes_on_where_it_stopped(home):
             first.kill()
     [finished] = (home / "o/finished").iterdir()
     written_ns = finished.stat().st_mtime_ns
-    assert sweep(home, *arguments)["runs"] == {"planned": 4, "ended": 4, "reused": 1}
+    assert sweep(*arguments)["runs"] == {"planned": 4, "ended": 4, "reused": 1}
     assert finished.stat().st_mtime_ns == written_ns
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_local_table(home, tmp_path_factory):
+def test_a_dask_cluster_that_loses_a_worker_gives_the_local_table(home, sweep, tmp_path_factory):
     away = tmp_path_factory.mktemp("elsewhere")  # the workers cannot see the user's files
     address, env = f"tcp://127.0.0.1:{spare_port()}", ENV | {"GATE": str(home / "gate")}
     quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--host", "127.0.0.1"]
@@ -135,7 +138,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_table(home, tmp_path
         for each in (scheduler, worker, worker)
     ]
     try:
-        sweep(home, *arguments, "--out", "local")
+        sweep(*arguments, "--out", "local")
         command = [*WSNEMU, "sweep", "s.yaml", *arguments, "--scheduler", address, "--out", "far"]
         started.append(client := subprocess.Popen(command, cwd=home, env=ENV))
         busy_pid = int(wait_until(lambda: list(home.glob("gate.*")), 180)[0].suffix[1:])
@@ -151,13 +154,12 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_table(home, tmp_path
         assert rows_of(home / "far", name) == rows_of(home / "local", name)
 
 
-def test_labels_stay_text_in_spreadsheets_and_plots(home):
+def test_labels_stay_text_in_spreadsheets_and_plots(home, cli):
     (home / "e.yaml").write_text(
         "scenario: s.yaml\nseeds: 1\nvary:\n  case:\n"
         "    '=1+1': {air.loss: 0}\n    '$\\\\bad{$': {air.loss: 0.1}\n    'a: b': {}\n"
     )
-    done = wsnemu("sweep", "e.yaml", "--out", "o", "--metric", "hops_mean", cwd=home)
-    assert done.returncode == 0, done.stderr
+    cli("sweep", "e.yaml", "--out", "o", "--metric", "hops_mean", "--jobs", 1)
     assert [row["case"] for row in rows_of(home / "o")] == ["'=1+1", "$\\\\bad{$", "a: b"]
 
 
