@@ -1,0 +1,100 @@
+"""Floods in virtual time: against ns-3, with and without a trace, and at length."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import field
+from benchmarks.meters import Cost, cost_of, judge
+
+FRAMES = 50_000
+EVERY_S = 2
+PAYLOAD_BYTES = 39  # and flood's 11-byte header make 50
+TIMES_FASTER = {100: 2, 1_000: 10, 10_000: 80}
+REPEATS = 3  # the best is kept, on both sides, as noise only ever adds
+LONGEST_REPEATED_S = 60
+
+
+def write_workload(folder: Path, nodes: int, frames: int = FRAMES) -> int:
+    floods = max(1, frames // nodes)
+    (folder / "field.txt").write_text(field.as_text(nodes))
+    scenario = {
+        "duration": floods * EVERY_S + 20,
+        "topology": {"file": "field.txt"},
+        "air": {"range": field.RANGE_M},
+        "protocol": "flood",
+        "traffic": {"from": 1, "to": "all", "every": EVERY_S, "size": PAYLOAD_BYTES, "count": floods},
+    }
+    (folder / "scenario.yaml").write_text(json.dumps(scenario))
+    return floods
+
+
+def ours(folder: Path, trace: str = "off", collisions: str = "overlap") -> Cost:
+    with tempfile.TemporaryDirectory() as out:
+        flags = ["--clock=virtual", f"--trace={trace}", f"--set=air.collisions={collisions}"]
+        return cost_of([sys.executable, "-m", "emulator", "run", folder, *flags, "--json", "--out", out])
+
+
+def best(measure, *arguments) -> Cost:
+    first = measure(*arguments)
+    repeats = REPEATS - 1 if first.wall_s < LONGEST_REPEATED_S else 0
+    return min([first, *(measure(*arguments) for _ in range(repeats))], key=lambda cost: cost.wall_s)
+
+
+def show(name: str, cost: Cost, frames: int, reach: float) -> None:
+    print(
+        f"  {name:<16}{cost.wall_s:7.2f} s ({cost.cpu_s:.2f} s CPU), {cost.peak_mb:4.0f} MB, "
+        f"{frames:,} frames, reach {reach:.1%}",
+        flush=True,
+    )
+
+
+def show_ours(name: str, cost: Cost) -> Cost:
+    show(name, cost, cost.report["frames"]["sent"], cost.report["delivery_ratio"])
+    return cost
+
+
+def build_ns3(folder: Path) -> Path:
+    program, source = folder / "ns3_flood", Path(__file__).with_name("ns3_flood.cc")
+    modules = ("lr-wpan", "spectrum", "propagation", "mobility", "network", "core")
+    command = ["g++", "-O2", "-std=c++17", source, "-o", program, *(f"-lns3-{m}" for m in modules)]
+    try:
+        subprocess.run(command, check=True)
+    except (OSError, subprocess.CalledProcessError):
+        raise SystemExit("ns-3 is needed: apt install g++ libns3-dev libgsl-dev") from None
+    return program
+
+
+def against_ns3() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        program = build_ns3(folder)
+        for nodes, target in TIMES_FASTER.items():
+            print(f"{nodes:,} nodes")
+            floods = write_workload(folder, nodes)
+            overlap = show_ours("wsnemu, overlap", best(ours, folder))
+            sinr = show_ours("wsnemu, sinr", best(ours, folder, "off", "sinr"))
+            peer = best(cost_of, [program, folder / "field.txt", field.RANGE_M, floods])
+            show("ns-3", peer, **peer.report)
+            judge("times faster", peer.wall_s / overlap.wall_s, ">=", target)
+            print(f"  times faster with sinr: {peer.wall_s / sinr.wall_s:.3g}")
+
+
+def cost_of_trace() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        write_workload(folder := Path(name), 1_000)
+        bare, traced = (show_ours(each, best(ours, folder, each)) for each in ("off", "frames"))
+    judge("time with the default trace, over none", traced.wall_s / bare.wall_s, "<=", 1.5)
+
+
+def memory() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        write_workload(folder := Path(name), 100_000)
+        judge("MB for 100,000 nodes", show_ours("100,000 nodes", ours(folder)).peak_mb, "<=", 2000)
+        peaks_mb = []
+        for frames in (FRAMES, 10 * FRAMES):
+            write_workload(folder, 1_000, frames)
+            peaks_mb.append(show_ours("1,000 nodes", ours(folder, "frames")).peak_mb)
+    judge("memory of a run ten times as long, over the short", peaks_mb[1] / peaks_mb[0], "<=", 1.1)
