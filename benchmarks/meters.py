@@ -36,4 +36,7 @@ def pss_mb(pid: int) -> float:
 
 def judge(what: str, value: float, sign: str, target: float) -> None:
     is_met = value >= target if sign == ">=" else value <= target
-    print(f"  {what}: {value:.4g} (target {sign} {target:g}: {'met' if is_met else 'MISSED'})", flush=True)
+    print(
+        f"  {what}: {value:.4g} (target {sign} {target:g}: {'met' if is_met else 'MISSED'})",
+        flush=True,
+    )

@@ -50,7 +50,12 @@ def light_traffic(nodes: int, **options: Any) -> tuple[float, float]:
         f"  wsnemu: started in {start_s:.1f} s, {node_mb:.2f} MB a node, lag {in_ms(real.lag_s)}, "
         f"delivered {real.delivery_ratio:.1%} (virtual {virtual.delivery_ratio:.1%})"
     )
-    judge("points from the virtual run", abs(real.delivery_ratio - virtual.delivery_ratio) * 100, "<=", 3)
+    judge(
+        "points from the virtual run",
+        abs(real.delivery_ratio - virtual.delivery_ratio) * 100,
+        "<=",
+        3,
+    )
     return start_s, node_mb
 
 
@@ -68,7 +73,9 @@ def groups() -> None:
     light_traffic(5_000, nodes_per_process=250)
 
 
-def chatter(nodes: int, every_s: float, length_s: float, mac: str = "csma", **options: Any) -> emulator.Result:
+def chatter(
+    nodes: int, every_s: float, length_s: float, mac: str = "csma", **options: Any
+) -> emulator.Result:
     protocol = {"name": CHATTER, "every": every_s, "stop": 1 + length_s}
     scenario = scenario_on(nodes, protocol=protocol, mac=mac, duration=length_s + 4)
     return emulator.run(scenario, trace="off", **options)
@@ -93,14 +100,20 @@ def lag() -> None:
 
 def sender_to_receiver_s() -> dict[str, float]:
     """`lag_s` leaves out the hop from a sender to the air. ALOHA adds no wait of its own."""
-    steps = Counter({int(step): n for step, n in chatter(250, 1, LENGTH_S, "aloha").protocol.items()})
+    steps = Counter(
+        {int(step): n for step, n in chatter(250, 1, LENGTH_S, "aloha").protocol.items()}
+    )
     percentiles = statistics.quantiles(steps.elements(), n=100)
     return {f"p{at}": 2 ** (percentiles[at - 1] / STEPS_PER_OCTAVE) for at in (50, 99)}
 
 
 def capacity() -> None:
     print(f"250 nodes with 12 neighbours, sending faster until p99 lag passes {LAGGING_S:g} s")
-    modes = {"a process each": {}, "125 in a process": {"nodes_per_process": 125}, "inline": {"nodes": "inline"}}
+    modes = {
+        "a process each": {},
+        "125 in a process": {"nodes_per_process": 125},
+        "inline": {"nodes": "inline"},
+    }
     for name, options in modes.items():
         carried, rate = 0.0, 250.0
         while rate < 1e5:

@@ -41,7 +41,9 @@ async def soak(out: str) -> None:
             alive = [pid for each in net.ids if (pid := net.node(each).pid)]
             pids.update(alive)
             if second % SAMPLE_EVERY_S == 0:
-                nodes = [statistics.fmean(each) for each in zip(*map(footprint, alive), strict=True)]
+                nodes = [
+                    statistics.fmean(each) for each in zip(*map(footprint, alive), strict=True)
+                ]
                 samples.append([*footprint(os.getpid()), *footprint(spawner), *nodes])
     result = net.result
     print(
@@ -51,8 +53,13 @@ async def soak(out: str) -> None:
     names = [f"{who} {what}" for who in ("air", "parent", "node") for what in ("MB", "descriptors")]
     quarter = len(samples) // 4
     for name, series in zip(names, zip(*samples, strict=True), strict=True):
-        early, late = statistics.fmean(series[quarter:][:quarter]), statistics.fmean(series[-quarter:])
-        judge(f"{name}, {early:.1f} to {late:.1f}: last quarter over second", late / early, "<=", 1.1)
+        early, late = (
+            statistics.fmean(series[quarter:][:quarter]),
+            statistics.fmean(series[-quarter:]),
+        )
+        judge(
+            f"{name}, {early:.1f} to {late:.1f}: last quarter over second", late / early, "<=", 1.1
+        )
     left = [pid for pid in {spawner, *pids} if Path(f"/proc/{pid}").exists()]
     judge("processes left", len(left), "<=", 0)
 

@@ -25,7 +25,13 @@ def write_workload(folder: Path, nodes: int, frames: int = FRAMES) -> int:
         "topology": {"file": "field.txt"},
         "air": {"range": field.RANGE_M},
         "protocol": "flood",
-        "traffic": {"from": 1, "to": "all", "every": EVERY_S, "size": PAYLOAD_BYTES, "count": floods},
+        "traffic": {
+            "from": 1,
+            "to": "all",
+            "every": EVERY_S,
+            "size": PAYLOAD_BYTES,
+            "count": floods,
+        },
     }
     (folder / "scenario.yaml").write_text(json.dumps(scenario))
     return floods
@@ -34,13 +40,17 @@ def write_workload(folder: Path, nodes: int, frames: int = FRAMES) -> int:
 def ours(folder: Path, trace: str = "off", collisions: str = "overlap") -> Cost:
     with tempfile.TemporaryDirectory() as out:
         flags = ["--clock=virtual", f"--trace={trace}", f"--set=air.collisions={collisions}"]
-        return cost_of([sys.executable, "-m", "emulator", "run", folder, *flags, "--json", "--out", out])
+        return cost_of(
+            [sys.executable, "-m", "emulator", "run", folder, *flags, "--json", "--out", out]
+        )
 
 
 def best(measure, *arguments) -> Cost:
     first = measure(*arguments)
     repeats = REPEATS - 1 if first.wall_s < LONGEST_REPEATED_S else 0
-    return min([first, *(measure(*arguments) for _ in range(repeats))], key=lambda cost: cost.wall_s)
+    return min(
+        [first, *(measure(*arguments) for _ in range(repeats))], key=lambda cost: cost.wall_s
+    )
 
 
 def show(name: str, cost: Cost, frames: int, reach: float) -> None:

@@ -40,11 +40,15 @@ class Host:
         self._now_ns = 0
         self._is_booted = False
         self._is_stopped = False
+        self._held: list[m.Input] | None = None  # while it is paused
 
     def feed(self, event: m.Input, due_ns: int | None = None) -> None:
         """Give the node an input now. `due_ns` is when it should have come, to measure lag."""
         self._is_booted |= type(event) is m.Boot
         if self._is_stopped or not self._is_booted:
+            return
+        if self._held is not None:
+            self._held.append(event)
             return
         now_ns = self._clock.now_ns()
         if due_ns is not None:
@@ -54,6 +58,11 @@ class Host:
         if self.recording is not None:
             self.recording.note_input(self._now_ns, self._read_battery(), event)
         self._core.handle(self._now_ns, event)
+
+    def set_paused(self, is_paused: bool) -> None:
+        held, self._held = self._held or [], [] if is_paused else None
+        for event in held:
+            self.feed(event)
 
     def stop(self) -> None:
         self._is_stopped = True

@@ -1,10 +1,11 @@
 """The warm parent that forks a run's node processes, and takes them down with the run.
 
-    python -m node_agent.spawner AIR_URL PROTOCOL LOG_FOLDER SCRATCH_FOLDER MQTT_URL
+    python -m node_agent.spawner AIR_URL PROTOCOL LOG_FOLDER SCRATCH_FOLDER MQTT_URL GROUP_SIZE
 
 It reads `start|kill|pause|resume NODE TICKET` lines, and writes `started|exited NODE TICKET N`
 with a process id or an exit code. When its input closes, because the runner finished or was
 killed, it kills every node. If it is killed itself, the nodes see their lifeline close.
+With a GROUP_SIZE above 1, each process holds that many nodes, and is passed their lines.
 """
 
 import asyncio
@@ -17,7 +18,7 @@ import signal
 import sys
 import threading
 import traceback
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from pathlib import Path
 from typing import NoReturn
 
@@ -27,6 +28,7 @@ from node_agent import wire
 from node_agent.air_agent import AirAgent
 from node_agent.application import Application
 from node_agent.errors import InputError
+from node_agent.group import CommandReader, Group
 from node_agent.loader import load_protocol
 from node_agent.radios.air import AirRadio
 
@@ -60,72 +62,80 @@ def _ending_with_the_runner(commands_fd: int, scratch_folder: str) -> Iterator[N
 
 class Spawner:
     def __init__(
-        self, air_url: str, protocol: str, log_folder: Path, scratch_folder: str, mqtt_url: str
+        self, air_url: str, protocol: str, log_folder: str, scratch_folder: str, mqtt_url: str
     ) -> None:
         # Private copies, so that a protocol which prints or reads cannot touch the channel.
         self._commands_fd, self._reports_fd = os.dup(0), os.dup(1)
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.dup2(2, 1)
         self._air_url = air_url
-        self._log_folder = log_folder
-        self._application = Application(mqtt_url, say=lambda text: print(text, file=sys.stderr))
+        self._log_folder = Path(log_folder)
+        self._mqtt_url = mqtt_url
         with _ending_with_the_runner(self._commands_fd, scratch_folder):
             self._protocol_class = load_protocol(protocol)
         self._lifeline_fd, self._lifeline_writer_fd = os.pipe()
+        self._children: set[int] = set()
         self._launches: dict[int, tuple[str, str]] = {}  # by process id
         self._pids: dict[tuple[str, str], int] = {}
         wire.decode_to_agent(wire.encode([]))  # builds the decoder once for all the nodes
         gc.freeze()  # or each node's first collection would copy every shared page
 
     def serve(self) -> None:
-        unread = b""
+        commands = CommandReader(self._commands_fd)
         try:
             while True:
-                if select.select([self._commands_fd], [], [], _REAP_EVERY_S)[0]:
-                    if not (data := os.read(self._commands_fd, 256)):
-                        return
-                    *lines, unread = (unread + data).split(b"\n")
-                    for line in lines:
-                        self._obey(*line.decode().split())
-                self._reap()
-        except BrokenPipeError:
+                if select.select([commands.fd], [], [], _REAP_EVERY_S)[0]:
+                    for command in commands.read():
+                        self._obey(*command)
+                while self._children and (ended := os.waitpid(-1, os.WNOHANG))[0]:
+                    self._children.discard(ended[0])
+                    self._on_exit(ended[0], os.waitstatus_to_exitcode(ended[1]))
+        except (EOFError, BrokenPipeError):
             return
         finally:
-            for pid in self._launches:
+            for pid in self._children:
                 os.kill(pid, signal.SIGKILL)
-            for pid in self._launches:
+            for pid in self._children:
                 os.waitpid(pid, 0)
 
     def _obey(self, verb: str, node: str, ticket: str) -> None:
         if verb == "start":
-            if (pid := os.fork()) == 0:
-                self._be_node(int(node), ticket)
+            pid = self._fork(lambda: self._make_agent(int(node), ticket).run(), f"{node}.log")
             self._launches[pid] = (node, ticket)
             self._pids[node, ticket] = pid
-            os.write(self._reports_fd, f"started {node} {ticket} {pid}\n".encode())
+            self._report("started", node, ticket, pid)
         elif (node, ticket) in self._pids:
             os.kill(self._pids[node, ticket], _SIGNALS[verb])
 
-    def _reap(self) -> None:
-        while self._launches:
-            pid, status = os.waitpid(-1, os.WNOHANG)
-            if pid == 0:
-                return
-            if launch := self._launches.pop(pid, None):
-                del self._pids[launch]
-                code = os.waitstatus_to_exitcode(status)
-                os.write(self._reports_fd, f"exited {' '.join(launch)} {code}\n".encode())
+    def _on_exit(self, pid: int, code: int) -> None:
+        if launch := self._launches.pop(pid, None):
+            del self._pids[launch]
+            self._report("exited", *launch, code)
 
-    def _be_node(self, node_id: int, ticket: str) -> NoReturn:
+    def _report(self, verb: str, node: str, ticket: str, number: int) -> None:
+        os.write(self._reports_fd, f"{verb} {node} {ticket} {number}\n".encode())
+
+    def _fork(self, life: Callable[[], Awaitable[None]], log_name: str) -> int:
+        if (pid := os.fork()) == 0:
+            self._live(life, log_name)
+        self._children.add(pid)
+        return pid
+
+    def _live(self, life: Callable[[], Awaitable[None]], log_name: str) -> NoReturn:
+        async def on_a_lifeline() -> None:
+            asyncio.get_running_loop().add_reader(self._lifeline_fd, os._exit, 1)
+            await life()
+
         code = 1
         try:
             for fd in (self._commands_fd, self._reports_fd, self._lifeline_writer_fd):
                 os.close(fd)
-            log = self._log_folder / f"{node_id}.log"
-            log_fd = os.open(log, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o644)
+            log_fd = os.open(
+                self._log_folder / log_name, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o644
+            )
             os.dup2(log_fd, 1)
             os.dup2(log_fd, 2)
-            asyncio.run(self._run_node(node_id, ticket))
+            asyncio.run(on_a_lifeline())
             zmq.Context.instance().term()  # waits for the farewell to leave
             code = 0
         except InputError as error:
@@ -135,22 +145,54 @@ class Spawner:
         finally:
             os._exit(code)
 
-    async def _run_node(self, node_id: int, ticket: str) -> None:
-        asyncio.get_running_loop().add_reader(self._lifeline_fd, os._exit, 1)
-        await AirAgent(
+    def _make_agent(self, node_id: int, ticket: str) -> AirAgent:
+        return AirAgent(
             lambda: AirRadio(self._air_url, node_id, ticket=ticket, trust_silence=True),
             self._protocol_class,
-            application=self._application,
-        ).run()
+            application=Application(self._mqtt_url, say=lambda text: print(text, file=sys.stderr)),
+        )
 
 
-def main(air_url: str, protocol: str, log_folder: str, scratch_folder: str, mqtt_url: str) -> None:
+class GroupSpawner(Spawner):
+    def __init__(self, size: int, *details: str) -> None:
+        super().__init__(*details)
+        self._size = size
+        self._homes: dict[str, tuple[int, int]] = {}  # by node: a process, and the pipe to it
+
+    def _obey(self, verb: str, node: str, ticket: str) -> None:
+        if node not in self._homes:
+            if len(self._homes) % self._size == 0:
+                self._newest = self._fork_group()
+            self._homes[node] = self._newest
+        pid, pipe_fd = self._homes[node]
+        os.write(pipe_fd, f"{verb} {node} {ticket}\n".encode())
+        if verb == "start":
+            self._report("started", node, ticket, pid)
+
+    def _fork_group(self) -> tuple[int, int]:
+        reader_fd, writer_fd = os.pipe()
+
+        async def life() -> None:
+            zmq.Context.instance().set(zmq.MAX_SOCKETS, 2 * self._size)  # restarts overlap
+            await Group(reader_fd, self._make_agent).run()
+
+        pid = self._fork(life, "spawner.log")
+        os.close(reader_fd)
+        return pid, writer_fd
+
+    def _on_exit(self, pid: int, code: int) -> None:
+        if nodes := [node for node, (home, _) in self._homes.items() if home == pid]:
+            sys.exit(f"The process of nodes {nodes[0]} to {nodes[-1]} ended with code {code}.")
+
+
+def main(air_url: str, protocol: str, logs: str, scratch: str, mqtt_url: str, group: str) -> None:
+    details = (air_url, protocol, logs, scratch, mqtt_url)
     try:
-        Spawner(air_url, protocol, Path(log_folder), scratch_folder, mqtt_url).serve()
+        (Spawner(*details) if group == "1" else GroupSpawner(int(group), *details)).serve()
     except InputError as error:
         sys.exit(str(error))
     # Reached also when the runner was killed, and so could not tidy up.
-    shutil.rmtree(scratch_folder, ignore_errors=True)
+    shutil.rmtree(scratch, ignore_errors=True)
 
 
 if __name__ == "__main__":

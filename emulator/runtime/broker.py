@@ -34,6 +34,7 @@ LOCKSTEP_PATIENCE_S = 60.0
 _SILENCE_S = 15.0  # after this an agent that joined by itself counts as gone
 _FAREWELL_S = 3.0
 _LARGEST_ID = 0xFFFF_FFFF
+_NOW, _MORE_NOW = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)  # enums are slow
 
 
 @dataclass(eq=False)
@@ -50,6 +51,7 @@ class Peer:
     is_busy: bool = False  # in lockstep, working on an input
     inputs_sent: int = 0
     inputs_handled: int = 0
+    lag_counts_from_s: float = 0.0
     heard_s: float = field(default_factory=time.monotonic)
 
     def handle(self, true_ns: int, event: m.Input) -> None:
@@ -95,6 +97,11 @@ class Broker:
         if seat.peer is not None and not self._is_lockstep:
             seat.peer.heard_s = time.monotonic()
             self._send(seat.peer.address, wire.Pause(is_paused))
+
+    def excuse_lag(self, seat: Seat) -> None:
+        """Its next reports will hold timers that a pause made late, and not the host."""
+        if seat.peer is not None:
+            seat.peer.lag_counts_from_s = time.monotonic() + 2 * wire.PING_EVERY_S
 
     def wait_blocking(self, is_done: Callable[[], bool], node_id: int) -> None:
         """Serve the socket until something has happened. Only lockstep may hold up the queue."""
@@ -217,8 +224,9 @@ class Broker:
 
     def _on_ping(self, peer: Peer, ping: wire.Ping) -> None:
         self._send(peer.address, wire.Pong(ping.sent_ns, time.monotonic_ns()))
+        is_counted = peer.heard_s >= peer.lag_counts_from_s
         for bucket, count in ping.lag.items():
-            if 0 <= bucket <= LARGEST_BUCKET and count > 0:
+            if is_counted and 0 <= bucket <= LARGEST_BUCKET and count > 0:
                 self._world.recorder.totals.lag[bucket] += count
         peer.inputs_handled = ping.inputs_handled
         if not self._is_closing and peer.inputs_sent - peer.inputs_handled < MAX_BACKLOG:
@@ -282,8 +290,8 @@ class Broker:
     def _send(self, address: bytes, *batch: wire.ToAgent) -> bool:
         """Never blocks. False if the agent has gone. An empty batch just asks that."""
         try:
-            self._socket.send(address, zmq.SNDMORE | zmq.DONTWAIT)
-            self._socket.send(wire.encode(batch), zmq.DONTWAIT)
+            self._socket.send(address, _MORE_NOW)
+            self._socket.send(wire.encode(batch), _NOW)
         except zmq.ZMQError:
             return False
         finally:

@@ -46,8 +46,11 @@ class Deployment:
 
     def _need_broker(self) -> "Broker":
         from emulator.runtime.broker import Broker
+        from emulator.runtime.limits import make_room_for_sockets
 
-        self.broker = self.broker or Broker(self._world, self._clock)
+        if self.broker is None:
+            make_room_for_sockets(len(self._world.plan.positions), self._options.nodes_per_process)
+            self.broker = Broker(self._world, self._clock)
         return self.broker
 
     def _external_fleet(self) -> "ExternalFleet":

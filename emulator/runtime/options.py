@@ -31,6 +31,7 @@ class Options:
     keys: str | os.PathLike[str] | None = None  # a folder from `wsnemu keys`
     insecure: bool = False  # listen beyond loopback without keys
     mqtt: str | None = None  # the broker to which launched sinks publish
+    nodes_per_process: int = 1
 
     def __post_init__(self) -> None:
         for name, known in (("clock", CLOCKS), ("nodes", NODE_MODES), ("trace", TRACE_LEVELS)):
@@ -38,6 +39,8 @@ class Options:
                 raise InputError(f"{name} cannot be {value!r}. {suggest(value, known)}")
         if self.speed is not None and not 0 < self.speed < math.inf:
             raise InputError(f"speed must be above 0, not {self.speed:g}. 2 is twice real time.")
+        if self.nodes_per_process < 1 or (self.nodes_per_process > 1 and self.nodes != "process"):
+            raise InputError("--nodes-per-process is 1 or more, and needs --nodes process.")
         if self.keys is not None and self.insecure:
             raise InputError("--keys and --insecure contradict each other. Give one.")
         if self.mqtt is not None:

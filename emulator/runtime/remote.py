@@ -73,6 +73,7 @@ class ExternalFleet(RemoteFleet):
 
     def set_paused(self, station: Station, is_paused: bool) -> None:
         self._broker.set_paused(self.seat(station), is_paused)
+        self._broker.excuse_lag(self.seat(station))
 
     def let_grow(self) -> None:
         growth = Growth(self._world, self)
@@ -136,6 +137,7 @@ class LaunchedFleet(RemoteFleet):
 
     def set_paused(self, station: Station, is_paused: bool) -> None:
         self.launcher.set_paused(station.id, is_paused)
+        self._broker.excuse_lag(self.seat(station))
 
     def stop_watching(self) -> None:
         if self._watch is not None:

@@ -211,7 +211,7 @@ class AirRadio(Radio):
             if self._unanswered_pings > _UNANSWERED_PINGS:
                 self._end(Ending.REJOIN)
                 return
-        if self._welcome.done():
+        if self._welcome.done() and (self.lag or not self._trust_silence):
             self._ping()
         self._plan_ping()
 

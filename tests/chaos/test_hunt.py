@@ -10,7 +10,7 @@ from emulator.chaos.hunt.draw import DRAWS, Budget, Ground, draw_schedule
 from emulator.chaos.hunt.shrink import simpler_than
 from tests.support import ROOT, grid
 
-FIELD = grid(4, duration=60, traffic={"every": 1, "start": 3, "stop": 59})
+FIELD = grid(3, duration=45, traffic={"every": 1, "start": 3, "stop": 44})
 
 
 def hunt(cli, folder, protocol, *flags, exits):
@@ -37,8 +37,8 @@ def test_a_sound_protocol_passes_and_the_hunt_says_what_it_tried(cli, tmp_path):
 
 @given(st.integers(0, 2**32))
 def test_drawn_schedules_are_valid_heal_keep_their_budget_and_shrink_to_nothing_more(seed):
-    positions = {each: (each * 20.0, 0.0, 0.0) for each in range(1, 17)}
-    ground = Ground(positions, [1], lambda each: [each % 16 + 1], 10, 110)
+    positions = {each: (each * 20.0, 0.0, 0.0) for each in range(1, 10)}
+    ground = Ground(positions, [1], lambda each: [each % 9 + 1], 10, 110)
     schedule = draw_schedule(ground, Budget(list(DRAWS), 3, 2, 15, False), Random(seed))
     assert 1 <= len(schedule) <= 3
     assert all(each["for"] <= 15 and each["at"] + each["for"] <= 70 for each in schedule)

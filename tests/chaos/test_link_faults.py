@@ -108,6 +108,6 @@ def test_tampered_frames_reach_the_protocol_and_the_emulator_sees_through_them(k
     ],
 )
 def test_a_wrong_fault_is_refused(fault, message):
-    with pytest.raises(InputError, match="faults.0") as refusal:
+    with pytest.raises(InputError, match=r"faults\.0") as refusal:
         Network(ROOM | {"faults": [fault]})
     assert message in str(refusal.value)

@@ -40,7 +40,8 @@ async def test_a_crash_is_a_real_kill_and_a_pause_a_real_stop():
         async with net.fault(crash=2):
             wait_until(lambda: not is_alive(before))
         await net.wait_for(lambda: net.node(2).state)
-        assert is_alive(pid := net.node(2).pid) and pid != before
+        pid = net.node(2).pid
+        assert is_alive(pid) and pid != before
         async with net.fault(pause=2):
             wait_until(lambda: is_stopped(pid))
         wait_until(lambda: not is_stopped(pid))
@@ -127,7 +128,7 @@ async def test_a_moved_node_changes_neighbours_and_comes_back():
 @pytest.mark.parametrize("share", [1, 0.3])
 def test_a_relay_swallows_its_share_of_others_packets_and_none_of_its_own(share, names_packet):
     def delivery(sender):
-        scenario = line(3, protocol={"name": probe("Relay"), "names_packet": names_packet})
+        scenario = line(3, protocol=probe("Relay", names_packet=names_packet))
         traffic = {"from": sender, "every": 0.1, "stop": 59}
         return simulate(
             scenario | {"traffic": traffic, "faults": [{"swallow": {"nodes": 2, "share": share}}]}

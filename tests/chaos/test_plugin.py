@@ -1,10 +1,10 @@
 import re
 
-from tests.support import ENV, is_alive, probe
+from tests.support import ENV, is_alive, line, probe
 
 FAILING = f"""
 async def test_story(wsn):
-    net = await wsn.start({{"topology": {{"line": {{"nodes": 2}}}}, "protocol": {probe("Ticker")!r}}})
+    net = await wsn.start({line(2, protocol=probe("Ticker"))!r})
     async with net.fault(pause=2):
         print("pids", [net.node(each).pid for each in net.ids])
         assert net.node(2).status == "up"

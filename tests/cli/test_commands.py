@@ -21,7 +21,7 @@ def test_every_flag_is_in_the_reference(cli, command):
 
 
 def test_json_is_one_object_even_when_a_protocol_prints(tmp_path):
-    scenario = line(2, duration=1, protocol={"name": probe("Misbehaver"), "deed": "print"})
+    scenario = line(2, duration=1, protocol=probe("Misbehaver", deed="print"))
     (tmp_path / "s.yaml").write_text(json.dumps(scenario))
     done = wsnemu("run", "s.yaml", "--clock", "virtual", "--json", "--out", "o", cwd=tmp_path)
     summary = json.loads(done.stdout)

@@ -17,6 +17,9 @@ def command(
             help="Where nodes run. Default: process, or inline on the virtual clock.",
         ),
     ] = None,
+    nodes_per_process: Annotated[
+        int, typer.Option(metavar="N", help="Share processes, to run thousands of nodes.")
+    ] = 1,
     speed: arguments.Speed = None,
     seed: arguments.Seed = None,
     set_: arguments.Set = None,
@@ -42,6 +45,7 @@ def command(
             scenario,
             clock=clock,
             nodes=nodes,
+            nodes_per_process=nodes_per_process,
             speed=speed,
             seed=seed,
             overrides=arguments.overrides(set_),

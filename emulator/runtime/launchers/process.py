@@ -17,6 +17,7 @@ import zmq
 import node_agent
 from emulator.runtime.broker import Broker
 from emulator.runtime.launchers.base import SHOWN_BYTES, Exit, Launcher, LauncherDied
+from emulator.runtime.limits import make_room_for_processes
 from emulator.runtime.listener import ANY_LOCAL_PORT
 from emulator.runtime.options import Options
 from emulator.runtime.plan import Plan
@@ -28,6 +29,8 @@ class ProcessLauncher(Launcher):
     def __init__(
         self, options: Options, plan: Plan, broker: Broker, log_folder: Path | None
     ) -> None:
+        self._nodes_per_process = options.nodes_per_process
+        make_room_for_processes(len(plan.positions), options.nodes_per_process)
         self._mqtt_url = options.mqtt or ""
         self._plan = plan
         self._broker = broker
@@ -50,7 +53,7 @@ class ProcessLauncher(Launcher):
                 [
                     *(sys.executable, "-u", "-P", "-m", "node_agent.spawner"),
                     *(url, self._plan.protocol_locator, self._log_folder, self._scratch),
-                    self._mqtt_url,
+                    *(self._mqtt_url, str(self._nodes_per_process)),
                 ],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
