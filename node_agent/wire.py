@@ -5,6 +5,7 @@ class, then its fields in order. Decoding checks every field against the class's
 """
 
 import enum
+import itertools
 import types
 import typing
 from collections.abc import Callable, Iterable
@@ -94,8 +95,11 @@ class Malformed(ValueError):
     pass
 
 
+_pack: Callable[[object], bytes] = msgpack.Packer().pack  # `packb` makes a buffer for each call
+
+
 def encode(batch: Iterable[ToAir | ToAgent]) -> bytes:
-    return typing.cast(bytes, msgpack.packb([(type(each).__name__, *each) for each in batch]))
+    return _pack([(type(each).__name__, *each) for each in batch])
 
 
 def decode_to_air(data: bytes) -> list[ToAir]:
@@ -107,6 +111,7 @@ def decode_to_agent(data: bytes) -> list[ToAgent]:
 
 
 _Reader = Callable[[Any], Any]
+_SCALARS: set[type] = {bool, int, float, str, bytes, types.NoneType}
 
 
 def _decode(data: bytes, readers: dict[str, _Reader]) -> list[Any]:
@@ -154,7 +159,7 @@ def reader(hint: Any) -> _Reader:
 
 
 def _union_reader(hints: tuple[Any, ...]) -> _Reader:
-    scalars = {hint for hint in hints if hint in (bool, int, float, str, bytes, types.NoneType)}
+    scalars = _SCALARS.intersection(hints)
     others = [reader(hint) for hint in hints if hint not in scalars or hint is float]
 
     def read(value: Any) -> Any:
@@ -171,8 +176,19 @@ def _union_reader(hints: tuple[Any, ...]) -> _Reader:
 
 
 def _record_reader(kind: Any) -> _Reader:
-    fields = [reader(hint) for hint in typing.get_type_hints(kind).values()]
-    # Missing fields take their defaults and extra ones are ignored, so fields can be added.
-    return lambda value: kind(
-        *[read(each) for read, each in zip(fields, _exactly(tuple, value), strict=False)]
-    )
+    hints = typing.get_type_hints(kind).values()
+    fields = [reader(hint) for hint in hints]
+    plain_shapes = set(itertools.product(*map(_scalars_in, hints)))
+
+    def read(value: Any) -> Any:
+        if tuple(map(type, _exactly(tuple, value))) in plain_shapes:  # nothing to convert
+            return messages.make(kind, value)
+        # Missing fields take their defaults and extra ones are ignored, so fields can be added.
+        return kind(*[read(each) for read, each in zip(fields, value, strict=False)])
+
+    return read
+
+
+def _scalars_in(hint: Any) -> set[type]:
+    is_union = typing.get_origin(hint) in (types.UnionType, typing.Union)
+    return _SCALARS.intersection(typing.get_args(hint) if is_union else [hint])

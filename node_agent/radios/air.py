@@ -15,6 +15,7 @@ from node_agent.errors import InputError
 from node_agent.handshake import HandshakeWatch
 from node_agent.keys import NodeKey
 from node_agent.lag import LagHistogram
+from node_agent.protocol import Frame
 from node_agent.radios.base import Listener, Radio
 from node_agent.sockets import SocketReader
 
@@ -162,7 +163,7 @@ class AirRadio(Radio):
 
     def _read_one(self) -> None:
         try:
-            batch = wire.decode_to_agent(self._socket.recv_multipart()[0])
+            batch = wire.decode_to_agent(self._socket.recv())
         except wire.Malformed:
             return
         self._has_heard, self._unanswered_pings = True, 0
@@ -170,6 +171,8 @@ class AirRadio(Radio):
             match message:
                 case wire.At():
                     self.at = message
+                case Frame():  # the commonest input, so it does not wait for the last case
+                    self._on_input(message)
                 case wire.Pong(echo_ns, host_ns):
                     self.clock.synchronise(echo_ns, host_ns)
                 case wire.Epoch(host_ns):
