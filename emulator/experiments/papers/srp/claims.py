@@ -65,12 +65,13 @@ def volume(runs: Table) -> Iterator[Check]:
 @claim("srp-single-sink", "Section 4.4.1", "100 sources choke SHR and AODV only.", "single-sink")
 def single_sink(runs: Table) -> Iterator[Check]:
     busiest = runs.where(random=100)
-    delay_s = {name: each["latency_s.mean"] for name, each in busiest.by("protocol").items()}
+    delay_s = {name: each["settled_delay_s"] for name, each in busiest.by("protocol").items()}
     yield at_most("SRP's delay in seconds", delay_s["srp"], 0.1)
     yield factor("SHR's delay in seconds", delay_s["shr"], 1)
     yield factor("AODV's delay in seconds", delay_s["aodv"], 100)
-    yield ratio("SHR's delivery", _delivery(busiest, "shr"), 0.6)
-    yield ratio("AODV's delivery", _delivery(busiest, "aodv"), 0.6)
+    for protocol in ("shr", "aodv"):
+        ours = busiest.where(protocol=protocol)["settled_delivery"]
+        yield ratio(f"{protocol.upper()}'s delivery", ours, 0.6)
 
 
 @claim(

@@ -3,7 +3,7 @@ title: Delivery by density
 scenario: wide-field.yaml
 vary:
   protocol: [srp, grab]
-  topology.random.nodes: [600, 1000, 1400]
+  topology.random.nodes: [600, 800, 1000]
 seeds: 5
 quick:
   seeds: 1

@@ -21,12 +21,28 @@ async def repair_steps(net: Network) -> dict[str, float | None]:
     return figures | {"lost": lost}
 
 
-async def after_settling(net: Network) -> dict[str, float | None]:
+async def long_run(net: Network) -> dict[str, float | None]:
     """The paper clears its statistics after 1,000 s of traffic, which here starts at 20 s."""
-    await net.run_until("1020s")
-    before = net.result.packets
+    return await _settled(net, 1020)
+
+
+async def busy_sink(net: Network) -> dict[str, float | None]:
+    return await _settled(net, 200)
+
+
+async def _settled(net: Network, start_s: float) -> dict[str, float | None]:
+    """The figures of the packets sent from `start_s` on."""
+    early = await net.run_until(start_s)
     await net.run()
+    whole = net.result
     sent, delivered, no_path = (
-        net.result.packets[key] - before[key] for key in ("sent", "delivered", "no_path")
+        whole.packets[key] - early.packets[key] for key in ("sent", "delivered", "no_path")
     )
-    return {"settled_delivery": delivered / sent, "settled_no_path": no_path / sent}
+    whole_s, early_s = (
+        (each.latency_s["mean"] or 0) * each.packets["delivered"] for each in (whole, early)
+    )
+    return {
+        "settled_delivery": delivered / sent if sent else None,
+        "settled_no_path": no_path / sent if sent else None,
+        "settled_delay_s": (whole_s - early_s) / delivered if delivered else None,
+    }
