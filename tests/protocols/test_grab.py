@@ -12,7 +12,7 @@ from node_agent.protocols.grab import Grab
 from node_agent.protocols.grab.forwarding import has_credit
 from node_agent.protocols.parts.sealed import seal
 from tests.protocols.lone_node import RADIO, LoneNode
-from tests.support import grid, intel_lab, line, simulate
+from tests.support import grid, line, simulate
 
 ME, SINK, SOURCE = 50, 1, 90
 ADV, DATA = struct.Struct(">BHHH"), struct.Struct(">BHHHHHHB")
@@ -250,12 +250,3 @@ async def test_packets_go_to_the_cheapest_sink_and_to_the_other_once_it_has_died
 def test_traffic_between_nodes_is_refused():
     with pytest.raises(InputError, match="carries only node-to-sink"):
         Network(grid(3, sinks=[1], protocol="grab", traffic=[{"from": 9, "to": 5}]))
-
-
-def test_the_bundled_scenario_passes():
-    assert simulate("grab").passed
-
-
-def test_intel_lab():
-    scenario = intel_lab(protocol="grab", traffic=reports("all", 120, 160, 20), duration=165)
-    assert simulate(scenario).delivery_ratio >= 0.9

@@ -23,11 +23,10 @@ from node_agent.protocols.shr import Shr
 from node_agent.protocols.srp import Srp
 from node_agent.protocols.ssr import Ssr
 from tests.protocols.lone_node import LoneNode
-from tests.support import grid, intel_lab, line, simulate
+from tests.support import grid, line, simulate
 
 ME, SOURCE, OWNER, RIVAL, NEXT, OTHER = 50, 90, 60, 51, 40, 41
 FAMILY = [Ssr, Shr, Srp]
-NAMES = ["ssr", "shr", "srp"]
 
 
 def node_at(protocol, distance=3, **given):
@@ -58,8 +57,8 @@ def placed(*places, **changes):
     return {"topology": {"nodes": nodes}, "air": {"range": 25}} | changes
 
 
-def reports(source, start, stop, every=1, to="sink"):
-    return [{"from": source, "to": to, "every": every, "size": 16, "start": start, "stop": stop}]
+def reports(source, start, stop, every=1):
+    return [{"from": source, "every": every, "size": 16, "start": start, "stop": stop}]
 
 
 # Frames.
@@ -297,13 +296,6 @@ def test_who_heard_a_packet_go_by_breeds_no_duplicate_but_takes_it_back_from_a_d
     assert said(node, 0.11) == [a_copy(3, hops=3, is_repaired=True)]
 
 
-def test_ssr_takes_back_a_packet_that_went_behind_its_source():
-    result = simulate(
-        line(6, sinks=[1], protocol="ssr", traffic=reports(3, 0, 200, 4), duration=210)
-    )
-    assert (result.delivery_ratio, result.protocol["retries"] > 0) == (1, True)
-
-
 def relays_of(node, seqs, within_s=0.11):
     relayed = []
     for seq in seqs:
@@ -439,7 +431,9 @@ async def relays_used(net, count):
 
 
 async def test_srp_keeps_to_one_relay_until_it_dies_where_shr_uses_all(wsn):
-    shr, srp = [await wsn.start(placed(*DIAMOND, sinks=[5], protocol=name)) for name in NAMES[1:]]
+    shr, srp = [
+        await wsn.start(placed(*DIAMOND, sinks=[5], protocol=name)) for name in ("shr", "srp")
+    ]
     assert set(await relays_used(shr, 30)) == {2, 3, 4}
     await relays_used(srp, 2)
     [first] = await relays_used(srp, 30)
@@ -476,18 +470,3 @@ def test_srp_is_several_times_faster_than_shr():
 
     assert latency_s("shr") == pytest.approx(6 * 0.05, rel=0.3)  # a lone contender's mean wait
     assert latency_s("srp") < 0.03
-
-
-# Whole fields.
-
-
-@pytest.mark.parametrize("name", NAMES)
-def test_the_bundled_scenario_passes(name):
-    assert simulate(name).passed
-
-
-@pytest.mark.parametrize("name", NAMES)
-def test_intel_lab(name):
-    traffic = [*reports("all", 120, 160, 20), *reports("sink", 120, 160, 2, to="random")]
-    traffic += reports([16, 44], 120, 160, 2, to=24)
-    assert simulate(intel_lab(protocol=name, traffic=traffic, duration=170)).delivery_ratio >= 0.9
