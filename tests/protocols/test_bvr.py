@@ -28,7 +28,7 @@ class Router(LoneNode):
     """Trusts a link at once, and by default does nothing unasked."""
 
     def __init__(self, node_id=ME, **given):
-        quiet = {"hello_period": "1000h", "election_time": "1000h", "publish_up_to": 0}
+        quiet = {"hello_period": "1000h", "election_time": "1000h", "publish": False}
         super().__init__(Bvr, node_id, **quiet | {"probation": 0} | given)
         self.deaf, self._seqs = set(), Counter()
         self.result_of = self._result_of
@@ -52,9 +52,9 @@ class Router(LoneNode):
         sent = [each for each in self.run(seconds) if each.payload[0] != CONTROL]
         return [(each.to, envelope.unpack(each.payload[:-SEAL_BYTES])) for each in sent]
 
-    def forward(self, address=ADDRESS, minima=(INFINITY,) * 3):
-        packet = Envelope(0, PREVIOUS, 0, DEST, b"reading", address, minima)
-        self.hear(PREVIOUS, seal(packet.pack()), self.id)
+    def forward(self, address=ADDRESS, minima=(INFINITY,) * 3, seq=0, sender=PREVIOUS):
+        packet = Envelope(0, PREVIOUS, seq, DEST, b"reading", address, minima)
+        self.hear(sender, seal(packet.pack()), self.id)
         return self.routed()
 
     @property
@@ -120,6 +120,14 @@ def test_the_closest_beacon_floods_as_far_as_the_destination():
     beacon.run(2)
     [(to, sent)] = beacon.forward(minima=(0, 0, 0))
     assert (to, sent.scope, beacon.counts["data_flood_scope"]) == (BROADCAST, 2, 2)
+    assert beacon.forward(ADDRESS[:2], (0, 0)) == []  # another copy of that packet
+
+
+def test_a_second_copy_passes_only_if_it_has_come_closer():
+    node = at_5_5_5()
+    assert node.forward(minima=(20, 40, 40), sender=21)
+    assert not node.forward(minima=(20, 40, 41), sender=22)
+    assert node.forward(minima=(10, 40, 41), sender=23)
 
 
 def test_a_flood_is_relayed_once_for_each_wider_scope():
@@ -156,8 +164,8 @@ def test_a_neighbour_that_failed_goes_last_until_it_is_heard_again():
     node = at_5_5_5().meet(21, {A: 4, B: 4, C: 6}).meet(22, {A: 5, B: 4, C: 5})
     node.deaf = {21}
     node.forward()
-    assert node.forward(minima=(999,) * 3)[0][0] == 22
-    assert node.meet(21, {}).forward(minima=(998,) * 3)[0][0] == 21
+    assert node.forward(seq=1)[0][0] == 22
+    assert node.meet(21, {}).forward(seq=2)[0][0] == 21
 
 
 def test_the_neighbour_of_a_dead_beacon_floods_in_its_place():
@@ -197,7 +205,7 @@ def test_hops_are_counted_along_the_path_of_least_etx():
 
 
 @pytest.mark.parametrize(
-    ("hops", "etx", "parent"), [(4, 5.75, 22), (5, 5, 21), (3, 5, 21), (3, 4.25, 22)]
+    ("hops", "etx", "parent"), [(4, 5.75, 22), (5, 5, 21), (3, 5, 21), (3, 4, 22)]
 )
 def test_a_settled_node_changes_its_hop_count_only_for_a_gain_over_the_hysteresis(
     hops, etx, parent
@@ -207,6 +215,22 @@ def test_a_settled_node_changes_its_hop_count_only_for_a_gain_over_the_hysteresi
         node.meet(21, {A: 4}, seq=seq, etx=6).run(1)
     node.meet(22, {A: hops}, seq=seq, etx=etx)
     assert node.protocol.trees.routes[A].parent == parent
+
+
+def test_the_hysteresis_grows_with_the_etx_of_a_hop():
+    node = Router(hello_period=1)
+    for seq in range(1, 9):
+        node.meet(21, {A: 4}, seq=seq, etx=20).run(1)
+    assert node.meet(22, {A: 3}, seq=seq, etx=16).vector == {A: 5}
+    assert node.meet(22, {A: 3}, seq=seq, etx=13).vector == {A: 4}
+
+
+@pytest.mark.parametrize(("seq", "frames"), [(0, 2), (100, 0)])
+def test_only_a_newcomer_that_has_just_booted_is_greeted_at_once(seq, frames):
+    node = Router(hello_period=100)
+    node.run(1000)
+    node.hear(21, control(CONTROL, Kind.HELLO, bytes([seq])))
+    assert len(node.run(1.5)) == frames
 
 
 def test_a_node_never_takes_its_own_route_back_from_a_child():
@@ -309,7 +333,7 @@ def test_a_home_confirms_what_is_published_and_answers_with_it():
 
 
 def test_a_node_publishes_until_both_homes_confirm():
-    node, (home, backup) = at_5_5_5(publish_up_to=ME), homes(ME, (A, B, C), 2)
+    node, (home, backup) = at_5_5_5(publish=True), homes(ME, (A, B, C), 2)
     assert {sent.dest for _, sent in node.routed(20)} == {home, backup}
     node.hear(11, message(home, ME, 1, ME, address_of(node.vector, 3)), ME)
     assert {sent.dest for _, sent in node.routed(100)} == {backup}
@@ -373,7 +397,7 @@ envelopes = st.builds(
 @given(st.lists(st.tuples(few, controls | envelopes), max_size=12))
 @settings(max_examples=100, deadline=None)
 def test_nonsense_with_a_good_checksum_breaks_nothing(frames):
-    node = at_5_5_5(beacons=4, two_hop=True, hello_period=1, election_time=1, publish_up_to=ME)
+    node = at_5_5_5(beacons=4, two_hop=True, hello_period=1, election_time=1, publish=True)
     for sender, data in frames:
         node.hear(sender, seal(data), ME)
         node.run(0.3)

@@ -17,7 +17,7 @@ def pairs(start, stop, every=20):
 
 
 async def test_the_nodes_agree_on_r_beacons_and_on_their_true_hop_counts():
-    scenario = grid(5, protocol={"name": "bvr", "beacons": 4, "publish_up_to": 0}, sinks=[13])
+    scenario = grid(5, protocol={"name": "bvr", "beacons": 4, "publish": False}, sinks=[13])
     async with Network(scenario, clock="virtual", overrides={"air.collisions": "none"}) as net:
         await net.run_for(80)
         beacons = beacons_of(net)
@@ -32,7 +32,7 @@ async def test_coordinates_stand_still_far_from_the_beacons():
     scenario = {
         "topology": {"grid": {"rows": 2, "cols": 22, "spacing": 20}},
         "air": {"range": 25} | IDEAL,
-        "protocol": {"name": "bvr", "beacons": 1, "publish_up_to": 0},
+        "protocol": {"name": "bvr", "beacons": 1, "publish": False},
     }
     async with Network(scenario, clock="virtual") as net:
         await net.run_for(90)

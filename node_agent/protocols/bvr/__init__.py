@@ -43,14 +43,14 @@ class Bvr(Greedy[Vector]):
         low=1,
         high=envelopes.MOST_ROUTING_BEACONS,
     )
-    hysteresis = number(1.5, "gain in ETX for which a node changes its hop count", low=0)
+    hysteresis = number(1.5, "gain, in hops' worth of ETX, that may change a coordinate", low=0)
     scramble_ids = flag(True, "elect by a hash of the id, so that beacons are spread at random")
     election_time = seconds(paced(30), "longest wait before filling a vacancy, the paper's Tmax")
     beacon_timeout = number(8, "hello periods of silence after which a beacon is dead", low=2)
     flood_jitter = seconds(paced(0.1), "longest wait before relaying a scoped flood")
     backups = integer(1, "further beacons that store each address")
     directory_size = integer(4096, "addresses that one beacon stores", low=1)
-    publish_up_to = integer(ANY_SINK - 1, "the largest id that publishes its address")
+    publish = flag(True, "publish this node's address; traffic to sinks does not need it")
     publish_delay = seconds(paced(10), "mean wait before publishing a changed address", low=0.01)
     refresh_periods = number(30, "hello periods between publishing an unchanged address", low=1)
     cache_periods = number(
@@ -79,10 +79,10 @@ class Bvr(Greedy[Vector]):
             self.node,
             self.trees,
             self._send_message,
-            self._send_packet,
+            self.send_to,
             k=self.routing_beacons,
             copies=1 + self.backups,
-            publishes=self.node.id <= self.publish_up_to,
+            publishes=self.publish,
             capacity=self.directory_size,
             publish_delay_s=self.publish_delay,
             refresh_s=self.refresh_periods * self.hello_period,
@@ -166,9 +166,9 @@ class Bvr(Greedy[Vector]):
         if packet.dest == ANY_SINK:
             self._send_to_a_sink(packet)
         elif packet.dest in self.trees.vector:
-            self._send_packet(packet, ((packet.dest, 0),))
+            self.send_to(packet, ((packet.dest, 0),))
         elif place := self.reachable().get(packet.dest):
-            self._send_packet(packet, address_of(place, self.routing_beacons))
+            self.send_to(packet, address_of(place, self.routing_beacons))
         else:
             self.directory.send_when_found(packet)
 
@@ -180,7 +180,8 @@ class Bvr(Greedy[Vector]):
         envelope = Envelope(Flag.FOR_ANY_SINK, packet.origin, packet.seq, sink, packet.payload)
         self.forwarder.originate(envelope, ((sink, 0),))
 
-    def _send_packet(self, packet: Packet, address: Address) -> None:
+    def send_to(self, packet: Packet, address: Address) -> None:
+        """Route a packet whose destination's address is known."""
         self.forwarder.originate(Envelope(0, *packet), address)
 
     def _send_message(self, dest: int, address: Address, message: bytes) -> None:

@@ -1,5 +1,6 @@
 """Beacon vectors, and the distance between them: Section 3 of the paper."""
 
+import struct
 from collections.abc import Mapping
 
 Vector = dict[int, int]  # hops, by beacon
@@ -7,11 +8,22 @@ Address = tuple[tuple[int, int], ...]  # (beacon, hops) for the k closest, close
 
 INFINITY = 0xFFFF  # the largest minimum that a header holds
 
+ADDRESS_ENTRY = struct.Struct(">HB")  # beacon, hops
+
 _TOWARDS_WEIGHT = 10  # the paper's A
 
 
 def address_of(vector: Mapping[int, int], k: int) -> Address:
     return tuple(sorted(vector.items(), key=lambda entry: (entry[1], entry[0]))[:k])
+
+
+def pack_address(address: Address) -> bytes:
+    return b"".join(ADDRESS_ENTRY.pack(*entry) for entry in address)
+
+
+def unpack_address(data: bytes) -> Address:
+    """Empty if the bytes are no address."""
+    return () if len(data) % ADDRESS_ENTRY.size else tuple(ADDRESS_ENTRY.iter_unpack(data))
 
 
 def distances(vector: Mapping[int, int], address: Address) -> list[int]:

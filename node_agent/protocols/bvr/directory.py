@@ -10,14 +10,19 @@ from functools import lru_cache
 from hashlib import blake2s
 
 from node_agent import Handle, Node, Packet
-from node_agent.protocols.bvr.coordinates import Address, address_of
+from node_agent.protocols.bvr.coordinates import (
+    ADDRESS_ENTRY,
+    Address,
+    address_of,
+    pack_address,
+    unpack_address,
+)
 from node_agent.protocols.bvr.trees import Trees
 from node_agent.protocols.parts.backlog import Backlog
 from node_agent.protocols.parts.seen import BoundedTable
 
 _REQUEST, _REPLY = 0, 1
 _HEAD = struct.Struct(">BH")  # kind, the node that it is about
-_ENTRY = struct.Struct(">HB")  # beacon, hops
 
 _RING_BYTES = 4
 _CACHED_ADDRESSES = 256
@@ -28,7 +33,7 @@ _RECORD_LIFETIME_REFRESHES = 3
 
 
 def message_bytes(k: int) -> int:
-    return _HEAD.size + k * _ENTRY.size
+    return _HEAD.size + k * ADDRESS_ENTRY.size
 
 
 def homes(node_id: int, beacons: Iterable[int], count: int) -> list[int]:
@@ -155,11 +160,10 @@ class Directory:
         self._send_message(beacon, ((beacon, 0),), _pack(_REQUEST, wanted, self._own_address()))
 
     def on_message(self, origin: int, message: bytes) -> None:
-        entries = message[_HEAD.size :]
-        if not 0 < len(entries) <= self._k * _ENTRY.size or len(entries) % _ENTRY.size:
+        address = unpack_address(message[_HEAD.size :])
+        if not 0 < len(address) <= self._k:
             return
         kind, subject = _HEAD.unpack_from(message)
-        address = tuple(_ENTRY.iter_unpack(entries))
         if kind == _REQUEST:
             self._on_request(origin, address, subject)
         elif subject == self._node.id and origin in self._confirmed:
@@ -182,4 +186,4 @@ class Directory:
 
 
 def _pack(kind: int, subject: int, address: Address) -> bytes:
-    return _HEAD.pack(kind, subject) + b"".join(_ENTRY.pack(*entry) for entry in address)
+    return _HEAD.pack(kind, subject) + pack_address(address)

@@ -15,6 +15,7 @@ from node_agent.protocols.parts.seen import BoundedTable, SeenCache
 
 _REMEMBERED_DELIVERIES = 512
 _REMEMBERED_FLOODS = 256
+_REMEMBERED_PACKETS = 64
 _ROUND_A_DEAD_BEACON_HOPS = 2
 
 
@@ -33,6 +34,9 @@ class Forwarder:
         self._on_message = on_message
         self._delivered = SeenCache(_REMEMBERED_DELIVERIES)
         self._widest_scope: BoundedTable[object, int] = BoundedTable(_REMEMBERED_FLOODS)
+        self._least_minima: BoundedTable[object, tuple[int, ...]] = BoundedTable(
+            _REMEMBERED_PACKETS
+        )
 
     def originate(self, envelope: Envelope, address: Address) -> None:
         """Send with as many of the address's beacons as fit beside the payload."""
@@ -52,8 +56,19 @@ class Forwarder:
             self._deliver(envelope)
             return
         envelope = _update_header(envelope, self._trees.vector)
+        if self._is_duplicate(envelope):
+            self._drop(envelope, "duplicate")
+            return
         stuck = partial(self._when_stuck, envelope, came_from)
         self._send(envelope, self._greedy_choices(envelope), stuck)
+
+    def _is_duplicate(self, envelope: Envelope) -> bool:
+        """Lost ACKs fork a packet. It may pass a node again only if it has since come closer."""
+        key = envelope.identity, envelope.address
+        earlier = self._least_minima.get(key)
+        least = tuple(map(min, earlier, envelope.minima)) if earlier else envelope.minima
+        self._least_minima[key] = least
+        return least == earlier
 
     def _greedy_choices(self, envelope: Envelope) -> Iterator[Choice]:
         """Neighbours that beat a minimum, with k beacons first and then with ever fewer."""
@@ -131,6 +146,8 @@ class Forwarder:
         self._protocol.hops.send(counted(), envelope.packet, otherwise)
 
     def _start_flood(self, envelope: Envelope, scope: int) -> None:
+        if self._widest_scope.get(envelope.identity) == MOST_HOPS:
+            return  # this node has already flooded another copy
         scope = min(max(scope, 1), MOST_HOPS)
         self._count(envelope, "floods")
         self._count(envelope, "flood_scope", scope)

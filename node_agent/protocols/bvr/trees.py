@@ -4,6 +4,7 @@ import math
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 from node_agent import Node
 from node_agent.protocols.bvr.coordinates import Vector
@@ -78,7 +79,7 @@ class Trees:
         self._period_s = period_s
         self._timeout_s = timeout_s
         self._election_s = election_s
-        self._hysteresis = hysteresis * _ETX_UNIT
+        self._hysteresis = hysteresis
         self._own_seq = StoredCounter(node, "bvr_seq", block=2 * _RESTART_LEAP)
         self._news: dict[int, None] = {}
         self._dead: BoundedTable[int, tuple[int, float]] = BoundedTable(2 * capacity)
@@ -101,9 +102,11 @@ class Trees:
     def _silence_s(self, route: Route) -> float:
         """The time without a new sequence number, less what the relays can have added.
 
-        One number may cross a hop at once, with news, and the next wait for a periodic hello.
+        One number may cross a hop at once, with news, and the next wait for periodic hellos:
+        as many as the square root of that hop's ETX, which counts both directions.
         """
-        relays_s = max(route.hops - 1, 0) * _RELAY_PERIODS * self._period_s
+        hellos = math.sqrt(route.hops * route.least_etx / _ETX_UNIT)
+        relays_s = max(hellos - 1, 0) * _RELAY_PERIODS * self._period_s
         return self._node.now - route.advanced_s - relays_s
 
     def nearest_sink(self) -> int | None:
@@ -116,23 +119,23 @@ class Trees:
 
     def hear(self, neighbour: int, quality: float, adverts: bytes, place: Vector) -> None:
         """Take a neighbour's adverts as offers of routes, and note its hops in `place`."""
-        link_etx, now_s = _link_etx(quality), self._node.now
-        for beacon, seq, hops, etx in ADVERT.iter_unpack(adverts):
-            is_sink, etx = etx >= _SINK_BIT, etx & ~_SINK_BIT
-            route = self.routes.get(beacon)
-            # A route that is neither newer nor shorter than this node's may lead through it.
-            is_safe = route is None or (
-                etx < route.least_etx if seq == route.seq else is_newer(seq, route.seq)
-            )
-            total = etx + link_etx
-            is_usable = is_safe and hops < MOST_HOPS and total < _SINK_BIT
-            if is_usable and (route is None or self._prefers(route, neighbour, seq, hops, total)):
-                offer = Route(is_sink, seq, hops + 1, neighbour, etx, total, now_s, now_s)
-                if route is None:
-                    self._learn(beacon, offer)
-                else:
+        routes, link_etx = self.routes, _link_etx(quality)
+        for beacon, seq, hops, marked_etx in ADVERT.iter_unpack(adverts):
+            etx = marked_etx % _SINK_BIT
+            if route := routes.get(beacon):
+                place[beacon] = hops
+                # A route that is neither newer nor shorter than this node's may lead through it.
+                is_safe = etx < route.least_etx if seq == route.seq else is_newer(seq, route.seq)
+                if not (is_safe and self._prefers(route, neighbour, seq, hops, etx + link_etx)):
+                    continue
+            if hops < MOST_HOPS and etx + link_etx < _SINK_BIT:
+                is_sink, now_s = marked_etx >= _SINK_BIT, self._node.now
+                offer = Route(is_sink, seq, hops + 1, neighbour, etx, etx + link_etx, now_s, now_s)
+                if route:
                     self._switch(beacon, route, offer)
-            if route is not None or beacon in self.routes:
+                else:
+                    self._learn(beacon, offer)
+            if beacon in routes:
                 place[beacon] = hops
 
     def would_learn_from(self, adverts: bytes) -> bool:
@@ -160,9 +163,11 @@ class Trees:
         if neighbour == route.parent or (seq != route.seq and self.is_stale(route)):
             return True
         gain = self.etx(route) - etx
-        if gain <= 0 or gain > self._hysteresis or hops + 1 == route.hops:
+        if gain <= 0 or hops + 1 == route.hops:
             return gain > 0
-        return self._node.now - route.settling_since_s <= _SETTLING_PERIODS * self._period_s
+        # Poor links have noisy estimates, so the margin is in hops of the path on offer.
+        is_settling = self._node.now - route.settling_since_s <= _SETTLING_PERIODS * self._period_s
+        return is_settling or gain > self._hysteresis * etx / (hops + 1)
 
     def _switch(self, beacon: int, route: Route, offer: Route) -> None:
         if not self.is_stale(route):  # otherwise this is merely the first offer, not the best
@@ -239,5 +244,6 @@ class Trees:
         node.show(role="beacon")
 
 
+@lru_cache(maxsize=256)
 def _link_etx(quality: float) -> float:
     return round(_ETX_UNIT / quality) if quality * _SINK_BIT > _ETX_UNIT else math.inf

@@ -24,6 +24,7 @@ _TWO_HOP_LIFETIME_PERIODS = 12
 
 _LINK = struct.Struct(">HB")  # neighbour, quality of the link from it
 _PERFECT = 255
+_YOUNG_FRAMES = 8  # a node that has sent fewer has probably just booted
 _TYPICAL_FRAME_BYTES = 100
 _FRAMES_PER_HELLO_PERIOD = 500  # about what the paper's motes could send in their 10 s
 
@@ -201,8 +202,10 @@ class Greedy(Protocol, Generic[P]):
             return
         if is_newcomer:
             self._forget(sender)
-            self._owes_introduction = True
-            self.announce()
+            # Among older nodes a newcomer is mostly a weak link that comes and goes.
+            if min(seq, self._seq) < _YOUNG_FRAMES:
+                self._owes_introduction = True
+                self.announce()
         if kind == Kind.HELLO:
             self.on_hello(sender, link, body)
         elif len(body) % _LINK.size == 1:
