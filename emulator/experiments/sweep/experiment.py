@@ -113,7 +113,11 @@ class Experiment:
         return points
 
     def use_data(self, folder: Path) -> None:
-        self.settings |= {key: str((folder / name).absolute()) for key, name in self.data.items()}
+        """A file in `topology` or `air` replaces that section, which described its stand-in."""
+        for key, name in self.data.items():
+            if (section := key.rpartition(".")[0]) in ("topology", "air"):
+                self.settings[section] = {}
+            self.settings[key] = str((folder / name).absolute())
 
 
 def _label(value: object) -> Label:

@@ -1,0 +1,1 @@
+"""Fonseca, Ratnasamy, Zhao, Ee, Culler, Shenker and Stoica, "Beacon Vector Routing"."""

@@ -1,0 +1,8 @@
+title: Five beacons on the Intel Lab's links (Section 6.2)
+scenario: motes.yaml
+measure: measures.py:testbed
+data:                            # 54 Mica2Dot motes in an office, as in the paper
+  topology.file: intel-lab/mote_locs.txt
+  air.file: intel-lab/connectivity.txt
+seeds: 3
+quick: {seeds: 1, set: {duration: 520s}}
