@@ -18,6 +18,7 @@ Sensor = Callable[[], object]
 
 CPU_FILE = "/sys/class/thermal/thermal_zone0/temp"
 _FILLER_BYTES = 8
+_HUNG_AFTER_S = 60.0
 _LARGEST_FILE_BYTES = 4096
 # Linux's thermal, hwmon and w1_therm drivers give thousandths of a degree in these files.
 _IN_MILLIDEGREES = re.compile(r"temp|temperature|temp\d+_input")
@@ -107,6 +108,7 @@ async def keep_sending(
     due_s = loop.time() + period_s * secrets.SystemRandom().random()
     while True:
         await asyncio.sleep(due_s - loop.time())
+        alarm = loop.call_later(_HUNG_AFTER_S, say, "the sensor has still not answered")
         try:
             if (payload := await read(sensor)) is not None:
                 send(payload)
@@ -117,4 +119,6 @@ async def keep_sending(
             if str(error) != complaint:
                 say(f"no reading was sent: {error}")
             complaint = str(error)
+        finally:
+            alarm.cancel()
         due_s = max(due_s + period_s, loop.time())

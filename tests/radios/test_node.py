@@ -17,6 +17,7 @@ from node_agent import flags, sensors
 from node_agent import messages as m
 from node_agent.errors import InputError
 from node_agent.storage import Storage
+from tests.deployment.mosquitto import Mosquitto
 from tests.radios.bench import Command, until
 from tests.support import ENV, ROOT, WSNEMU_NODE, require, spare_port
 
@@ -98,6 +99,20 @@ async def test_geographic_routing_is_told_its_places(make_bench):
     places = "--position", "20m,5m", "--sink-position", "0,0"
     await bench.start_node(2, *geo, *places, "--send-every", "200ms")
     await until(lambda: sink.shown)
+
+
+async def test_a_real_sink_publishes_to_mqtt(make_bench, tmp_path):
+    bench, mosquitto = await make_bench("rfm9x"), Mosquitto(tmp_path / "mosquitto")
+    bench.callback(mosquitto.close)
+    mosquitto.start()
+    heard = mosquitto.subscribe()
+    (file := tmp_path / "w1_slave").write_text(W1_SLAVE)
+    sink = await bench.start_node(1, "--sink", "--mqtt", mosquitto.url)
+    await bench.start_node(2, "--sensor", file, "--send-every", "500ms")
+    readings = await until(lambda: heard.on("wsnemu/node/2/reading"))
+    assert (readings[0]["text"], readings[0]["sink"]) == ("23.125", 1)
+    assert (await sink.stop())["mqtt"]["published"] >= 1
+    await until(lambda: heard.on("/sink/1/status")[-1]["online"] is False)
 
 
 async def test_a_node_joins_a_run_as_an_external_one(make_bench, tmp_path):
@@ -287,11 +302,12 @@ async def test_a_bad_reading_costs_only_itself(make_bench, tmp_path):
     assert sink.shown[0] == "from node 2: 1b 5b 32 4a"  # and not into the terminal
 
 
-async def test_a_sensor_that_hangs_does_not_hold_the_node_up():
-    is_reading, is_released = threading.Event(), threading.Event()
-    reading = asyncio.create_task(sensors.read(lambda: is_reading.set() or is_released.wait()))
-    await until(is_reading.is_set)
-    reading.cancel()
-    await asyncio.wait([reading])
-    assert reading.cancelled() and not is_released.is_set()
-    is_released.set()
+async def test_a_sensor_that_hangs_is_reported_and_does_not_hold_up_the_end(monkeypatch):
+    monkeypatch.setattr(sensors, "_HUNG_AFTER_S", 0.01)
+    said, release = [], threading.Event()
+    sending = asyncio.create_task(sensors.keep_sending(release.wait, 0.01, print, said.append))
+    assert await until(lambda: said) == ["the sensor has still not answered"]
+    sending.cancel()
+    await asyncio.wait([sending])
+    assert sending.cancelled()
+    release.set()

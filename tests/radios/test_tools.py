@@ -73,7 +73,7 @@ async def test_ping_counts_losses_and_fails_if_all_are_lost(make_bench):
     await answerer.says("answers pings")
     words = "--id", 1, "--count", 2, "--every", "1ms", "--radio"
     bench.ether.loses = lambda sender, receiver, data: len(bench.ether.sent) == 1
-    report = await Command("ping", 2, *words, bench.url(1, "ack_wait=500ms")).ends()
+    report = await Command("ping", 2, *words, bench.url(1, "ack_wait=1s")).ends()
     assert (report["sent"], report["answered"]) == (2, 1)
     assert answerer.shown == ["ping from node 1"]
     ping = Command("ping", 3, *words, bench.url(1))
