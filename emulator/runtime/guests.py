@@ -39,9 +39,12 @@ class Guests:
             return f"the scenario has a node {node_id} too. Give the real one another --id."
         if len(self._ids) >= MOST_GUESTS:
             return f"a run takes at most {MOST_GUESTS} real nodes through bridges."
+        world.medium.place(node_id, position)
+        if bridge.station.id not in world.plan.propagation.neighbours(node_id):
+            world.medium.place(node_id, None)
+            return "this air has no links for a new node. Choose a model that goes by positions."
         self._ids.add(node_id)
         world.recorder.ledger.is_outside = self._is_outside
-        world.medium.place(node_id, position)
         station = world.add_station(node_id, self._fleet)
         station.set_battery(None)  # the real node has its own
         station.switch_on()

@@ -157,6 +157,22 @@ async def test_a_bridge_needs_one_key_for_all(make_bench, tmp_path):
     await until(lambda: 4 in network.ids and network.node(4).status == "up")
 
 
+@pytest.mark.parametrize(
+    "air",
+    [{"model": "log-distance", "collisions": "sinr"}, {"model": "links", "table": [[2, 3, 1]]}],
+)
+async def test_a_guest_needs_an_air_that_goes_by_positions(make_bench, air):
+    bench = await make_bench("rfm69")
+    network = await bench.start_air(3, external=[3], air=air)
+    bridge = await start_bridge(bench)
+    await (await bench.open(4)).send(b"hello")
+    if "table" in air:
+        await bridge.says("goes by positions")
+        assert network.ids == [1, 2, 3]
+    else:
+        await until(lambda: network.result.summary["frames"]["received"])
+
+
 async def test_a_bridge_needs_real_time(make_bench):
     bench = await make_bench("rfm69")
     await bench.start_air(3, {"speed": 2})

@@ -5,6 +5,8 @@ from collections import Counter
 
 import pytest
 
+from emulator.runtime.plan import Plan
+from emulator.scenario.source import load_source
 from node_agent.errors import InputError
 from node_agent.jobs import survey
 from node_agent.radios import framing
@@ -105,6 +107,8 @@ async def test_a_survey_brings_every_link_to_one_node(make_bench, tmp_path):
         "sender receiver probability rssi",
         *("1 2 1 -60", "2 1 1 -60", "2 3 1 -60", "3 2 0.75 -60", "3 4 1 -60", "4 3 1 -60"),
     ]
+    air = Plan(load_source({"topology": {"file": str(table)}, "protocol": "flood"})).propagation
+    assert air.coverage(3)[:3] == ((2, 4), (RSSI_DBM, RSSI_DBM), (0.75, 1))
 
 
 async def test_a_survey_that_hears_nobody_leaves_the_old_table(make_bench, tmp_path):
