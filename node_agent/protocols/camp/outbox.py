@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 from node_agent import Node, Packet, SendResult
 from node_agent.protocols.camp.colour import Colour
-from node_agent.protocols.camp.frames import MessageId, Send
+from node_agent.protocols.camp.frames import SEND_HEADER_BYTES, MessageId, Send
 from node_agent.protocols.camp.parents import Parent
 from node_agent.protocols.parts.backlog import Backlog
+
+# Without carrier sense, the next SEND would go out on top of this one's ACK or its next two hops.
+_PAUSE_FRAMES = (3, 8)
 
 
 class _Attempt(NamedTuple):
@@ -42,6 +45,7 @@ class Outbox:
         self._on_silence = on_silence
         self._unsent: Backlog[int] = Backlog(node, capacity)  # each with its hops so far
         self._unacknowledged: dict[MessageId, _Attempt] = {}
+        self._is_pausing = False
 
     def add(self, packet: Packet, hops: int) -> None:
         self._unsent.add(packet, hops)
@@ -52,8 +56,22 @@ class Outbox:
             self.send_more()
 
     def send_more(self) -> None:
-        while self._unsent and len(self._unacknowledged) < self._window and self._route():
-            self._send(*self._unsent.pop())
+        node = self._node
+        while self._unsent and self._may_send():
+            packet, hops = self._unsent.pop()
+            self._send(packet, hops)
+            if not node.radio.has_carrier_sense:
+                self._is_pausing = True
+                frame_s = node.radio.frame_time_s(SEND_HEADER_BYTES + len(packet.payload))
+                node.after(frame_s * (1 + node.rng.uniform(*_PAUSE_FRAMES)), self._end_pause)
+
+    def _may_send(self) -> bool:
+        has_room = len(self._unacknowledged) < self._window
+        return has_room and not self._is_pausing and self._route() is not None
+
+    def _end_pause(self) -> None:
+        self._is_pausing = False
+        self.send_more()
 
     def _send(self, packet: Packet, hops: int) -> None:
         route = self._route()

@@ -65,10 +65,7 @@ class Camp(Protocol):
     max_hops = integer(64, "depth of a cluster", low=1, high=FULL_SATURATION - 1)
     cache = integer(64, "IDs remembered, so as to pass each SEND on once", low=1)  # Section 5.1
     queue = integer(32, "packets that may wait to be sent", low=1)
-    # Without carrier sense, a second SEND would go out on top of the first one's ACK.
-    window = integer(
-        lambda radio: 4 if radio.has_carrier_sense else 1, "SENDs that may await an ACK", low=1
-    )
+    window = integer(4, "SENDs that may await an ACK", low=1)
 
     def on_start(self) -> None:
         node = self.node
