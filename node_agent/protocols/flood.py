@@ -16,7 +16,9 @@ class Flood(Protocol):
     header_bytes = _HEADER.size
     max_node_id = 0xFFFF_FFFF
 
-    jitter = seconds(0.05, "longest wait before relaying")
+    jitter = seconds(
+        lambda radio: max(0.05, 10 * radio.frame_time_s(32)), "longest wait before relaying"
+    )
     cache = integer(1024, "packets remembered, so as to relay each once", low=1)
 
     def on_start(self) -> None:
