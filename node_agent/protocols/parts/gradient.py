@@ -53,6 +53,7 @@ class Gradient:
         self._owner = owner
         self._node = owner.node
         self._neighbours: dict[int, _Announced] = {}
+        self._found_in_round = -1  # when it last went from no route to a route
         self._beacon_is_due = False
         self._beacon_timer: Handle | None = None
         self._round_timer: Handle | None = None
@@ -99,8 +100,12 @@ class Gradient:
         return round_ != self.round if self.hops == NO_ROUTE else is_newer(round_, self.round)
 
     def _answer_if_behind(self, round_: int, hops: int) -> None:
-        if self.has_route and (is_newer(self.round, round_) or hops > self.hops + 1):
+        is_behind = is_newer(self.round, round_) or hops > self.hops + 1
+        if self.has_route and is_behind and (hops == NO_ROUTE or self._is_flooding()):
             self._announce_soon()
+
+    def _is_flooding(self) -> bool:
+        return self.round == self._found_in_round or self._owner.floods(self.round)
 
     def _enter_round(self, round_: int) -> None:
         self.round = round_
@@ -112,11 +117,14 @@ class Gradient:
         self._round_timer = self._start_round_timer()
 
     def _start_round_timer(self) -> Handle:
-        return self._node.after(_LIFETIME_ROUNDS * self._owner.round_s, self._expire)
+        return self._node.after(self._owner.lifetime_s, self._expire)
 
     def _descend_by(self, parent: int, hops: int) -> None:
+        if not self.parents:
+            self._found_in_round = self.round
         self.hops, self.parents = hops + 1, [parent]
-        self._announce_soon()
+        if self._is_flooding():
+            self._announce_soon()
         self._owner._changed(self)
 
     def _lose(self, neighbour: int) -> None:
@@ -187,6 +195,9 @@ class Gradients:
     jitter_s    longest wait before passing a beacon on
     delay_s     draws that wait, in place of the even draw from the top 2/3 of `jitter_s`
     on_change   called with a gradient whose round, hops or parents have changed
+
+    Two attributes may be set afterwards. `floods(round)` says whether a round is passed on at
+    once, or waits for each node's next hello. `lifetime_s` is how long a sink may be silent.
     """
 
     def __init__(
@@ -206,6 +217,8 @@ class Gradients:
         self.hello_s = round_s if hello_s is None else hello_s
         # With a least wait, a beacon seldom comes first by a longer path.
         self.delay_s = delay_s or (lambda: node.rng.uniform(jitter_s / 3, jitter_s))
+        self.floods: Callable[[int], bool] = lambda round_: True
+        self.lifetime_s = _LIFETIME_ROUNDS * round_s
         self._frame_type = frame_type
         self._patience_s = _PATIENCE_JITTERS * jitter_s
         self._on_change = on_change
