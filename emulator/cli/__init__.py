@@ -4,9 +4,10 @@ import os
 import pkgutil
 import sys
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from emulator.cli import commands
 from emulator.collector import collect_less_often
@@ -14,6 +15,13 @@ from node_agent import __version__
 from node_agent.errors import InputError
 
 _FIRST_IN_HELP = ("init", "run", "check", "list")
+
+
+class _Command(TyperCommand):
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        """Arguments as their metavars spell them. Typer would add braces and more brackets."""
+        arguments = [each for each in self.get_params(ctx) if each.param_type_name == "argument"]
+        return ["[OPTIONS]", *(str(each.metavar) for each in arguments)]
 
 
 def _show_version(is_asked: bool) -> None:
@@ -43,7 +51,8 @@ def build_app(first_argument: str = "") -> typer.Typer:
     # Only the command that was asked for is imported.
     names = [first_argument] if first_argument in found else [*_FIRST_IN_HELP, *found]
     for name in dict.fromkeys(names):
-        app.command(name)(import_module(f"{commands.__name__}.{name}").command)
+        command = import_module(f"{commands.__name__}.{name}").command
+        app.command(name, cls=_Command, short_help=command.__doc__.partition("\n")[0])(command)
     return app
 
 

@@ -37,6 +37,8 @@ def _counts(counts: Mapping[str, int]) -> str:
 
 def _rows(result: Result) -> Iterator[tuple[str, str]]:
     yield from _packet_rows(result)
+    if bridged := result.packets.get("bridged"):
+        yield "bridged", f"{bridged:,} packets from real nodes"
     frames = result.frames
     among = _counts({"ACKs": frames["acks"], "retries": frames["retries"]})
     sent = f"{frames['sent']:,} sent" + (f" ({among})" if among else "")

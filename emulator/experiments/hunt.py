@@ -57,6 +57,10 @@ def _causes(summary: dict[str, Any], most_frames: int) -> frozenset[str]:
         return frozenset({summary["error"].rstrip().rpartition("\n")[2].partition(":")[0]})
     if summary["frames"]["sent"] > most_frames:  # cut short, so nothing else was judged
         return frozenset({"frames.sent"})
+    if any(
+        each["value"] is None and "_with_path" in each["name"] for each in summary["expectations"]
+    ):
+        return frozenset()  # no packet had a path, as with every sink dead: no protocol could pass
     failed = [each["name"] for each in summary["expectations"] if not each["passed"]]
     return frozenset(name.partition(" from ")[0].removesuffix("_with_path") for name in failed)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
+from emulator.results.events import FIELDS, Event, Record
 from emulator.results.ledger import PacketRecord
 from emulator.results.result import Result, RunError
 from emulator.results.window import Window
@@ -145,6 +146,14 @@ class Network:
             energy_j=station.radio.meter.spent_j(self._world.queue.now_ns),
             pid=self._session.deployment.pid_of(node_id),
         )
+
+    def listen(self, on_event: Callable[[Event], object]) -> Callable[[], None]:
+        """Pass on each event from now, as `read_events` gives them. Returns how to stop that."""
+
+        def name_fields(record: Record) -> None:
+            on_event(dict(zip(("time_ns", "kind", *FIELDS[record[1]]), record, strict=True)))
+
+        return self._world.recorder.listen(name_fields, frames=True)
 
     async def run(self) -> None:
         """Run to the scenario's `duration`."""

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from emulator import Network
 from emulator.chaos.hunt.draw import DRAWS, Budget, Ground, draw_schedule
 from emulator.chaos.hunt.shrink import simpler_than
-from tests.support import ROOT, grid
+from tests.support import ROOT, grid, line
 
 FIELD = grid(3, duration=45, traffic={"every": 1, "start": 3, "stop": 44})
 
@@ -33,6 +33,12 @@ def test_a_sound_protocol_passes_and_the_hunt_says_what_it_tried(cli, tmp_path):
     report = hunt(cli, tmp_path, "tree", "--runs", 4, "--kinds", "crash", exits=0)
     assert (report["found"], report["runs"], list(report["tried"])) == (False, 4, ["crash"])
     assert not (tmp_path / "runs").exists()
+
+
+def test_a_schedule_that_leaves_no_path_is_no_find(cli, tmp_path):
+    pair = line(2, protocol="flood", duration=30, traffic={"every": 1, "stop": 29})
+    (tmp_path / "s.yaml").write_text(json.dumps(pair))
+    cli("hunt", "s.yaml", "--permanent", "--kinds=crash", "--runs=6", "--jobs=1")
 
 
 @given(st.integers(0, 2**32))

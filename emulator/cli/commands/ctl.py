@@ -11,7 +11,7 @@ def command(
     verb: Annotated[
         str,
         typer.Argument(
-            metavar="VERB", help="status, node, send, stop, heal, or a fault from `wsnemu list`."
+            metavar="[VERB]", help="status, node, send, stop, heal, or a fault from `wsnemu list`."
         ),
     ] = "status",
     words: Annotated[

@@ -1,0 +1,1 @@
+"""Karlof, Li and Polastre, ARRIVE: Algorithm for Robust Routing in Volatile Environments."""

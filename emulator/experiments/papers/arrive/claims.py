@@ -1,0 +1,59 @@
+"""The results of the ARRIVE paper's Section V."""
+
+from collections.abc import Iterator
+
+from emulator.experiments.claims import Check, between, claim, factor, falls, ratio, rises
+from emulator.experiments.sweep.estimate import Estimate
+from emulator.experiments.sweep.table import Table
+
+
+def _along(runs: Table, axis: str, metric: str = "delivery_ratio") -> dict[object, Estimate]:
+    return {label: each[metric] for label, each in runs.by(axis).items()}
+
+
+def _gain(runs: Table, fanout: int, over: int, metric: str = "delivery_in_failure") -> Estimate:
+    return runs.where(fanout=fanout)[metric] / runs.where(fanout=over)[metric]
+
+
+@claim("arrive-single", "Section V-A", "One copy gets about 28% through, at any density.", "fanout")
+def single(runs: Table) -> Iterator[Check]:
+    for density, delivery in _along(runs.where(fanout=1), "per_box").items():
+        yield ratio(f"delivery at density {density}", delivery, 0.28)
+
+
+@claim("arrive-fanout", "Section V-A", "More copies and denser fields deliver more.", "fanout")
+def fanout(runs: Table) -> Iterator[Check]:
+    yield rises("delivery by fanout", _along(runs, "fanout"), percent=True)
+    for copies in (4, 6, 8):
+        by_density = _along(runs.where(fanout=copies), "per_box")
+        yield rises(f"delivery by density, fanout {copies}", by_density, percent=True)
+    yield falls("peak load by density", _along(runs.where(fanout=8), "per_box", "peak_load"))
+
+
+@claim("arrive-passive", "Section V-A", "Stepping in 5% of the time adds 15 points.", "passive")
+def passive(runs: Table) -> Iterator[Check]:
+    delivery = _along(runs, "passive")
+    yield ratio("points gained", delivery[0.05] - delivery[0], 0.15)
+
+
+@claim("arrive-beam", "Section V-B", "Copies wander in proportion to their level.", "beam")
+def beam(runs: Table) -> Iterator[Check]:
+    for copies, each in runs.by("fanout").items():
+        yield rises(f"extra hops by level, fanout {copies}", _along(each, "level", "extra_hops"))
+        share = _along(each, "level", "extra_hops_per_level")
+        yield factor("  for each level, from 10 against from 4", share[10] / share[4], 1)
+
+
+@claim("arrive-hole", "Section V-C", "Four copies pass a hole 8 times as often as one.", "hole")
+def hole(runs: Table) -> Iterator[Check]:
+    yield factor("delivery, fanout 4 over 1", _gain(runs, 4, 1), 8)
+    yield between("fanout 6 over 4", _gain(runs, 6, 4), 1.1, 1.5)
+    yield factor("fanout 8 over 6", _gain(runs, 8, 6), 1)
+    by_level = _along(runs, "level", "delivery_in_failure")
+    yield rises("delivery by the hole's level", by_level, percent=True)
+
+
+@claim("arrive-energy", "Section V-D", "4 times the power buys 8 times the delivery.", "hole")
+def energy(runs: Table) -> Iterator[Check]:
+    yield factor("power, fanout 4 over 1", _gain(runs, 4, 1, "power_mw"), 4)
+    yield factor("delivery, fanout 4 over 1", _gain(runs, 4, 1), 8)
