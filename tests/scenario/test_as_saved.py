@@ -116,6 +116,15 @@ def test_nesting_and_aliases_have_limits():
             parse_layout(text)
 
 
+@pytest.mark.parametrize(
+    ("piece", "count", "words"),
+    [("\n", 10**7, "lines"), ("<", 5 * 10**6, "XML tags"), ("{}", 10**6 + 1, "nodes")],
+)
+def test_too_many_parts_are_refused_before_any_is_built(piece, count, words):
+    with pytest.raises(InputError, match=f"more {words} than the limit"):
+        parse_layout(piece * (count + 1))
+
+
 SCRAPS = [*'\n\t ,;"#{}<>-0', "nan", "1e999", "9" * 30, "²", "٣", "x", "id", "-1", "0.5", "%"]
 
 

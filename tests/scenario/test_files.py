@@ -32,6 +32,9 @@ def delivery_from(propagation, sender):
     [
         ("5 1 2\n6 3 4", {5: (1, 2, 0), 6: (3, 4, 0)}, {}),
         ("1 0 0\n2 1 0\n3 2 0", {1: (0, 0, 0), 2: (1, 0, 0), 3: (2, 0, 0)}, {}),
+        ("1\t100 200\n2\t300 400", {1: (100, 200, 0), 2: (300, 400, 0)}, {}),
+        ("Testbed floor 1\n1 0 0\n2 5 0", {1: (0, 0, 0), 2: (5, 0, 0)}, {}),
+        ("0.0 0.0 0.0\n0.0 9.0 0.0\n9.0 0.0 0.0", {1: (0, 0, 0), 2: (0, 9, 0), 3: (9, 0, 0)}, {}),
         ("5 1 2 9", {5: (1, 2, 9)}, {}),
         ("0 0\n20 5", {1: (0, 0, 0), 2: (20, 5, 0)}, {}),
         ("0.5 1 2\n7.5 3 4", {1: (0.5, 1, 2), 2: (7.5, 3, 4)}, {}),
@@ -85,6 +88,11 @@ def test_links_find_their_nodes_by_name():
     assert links.coverage(3)[:3] == ((7,), (-71.5,), (0.9,))
     assert links.neighbours(7) == [3]
     assert "Left out 1 link" in links.notes[0]
+
+
+def test_named_links_need_no_header():
+    layout = parse_layout("hall lab 0.5\nlab hall 1")
+    assert (layout.labels, list(layout.links.samples)) == ({1: "hall", 2: "lab"}, [(1, 2), (2, 1)])
 
 
 def test_a_k7_trace_changes_over_time_on_one_channel_or_their_mean():
@@ -197,6 +205,7 @@ def test_check_goes_by_content_and_not_by_name(sample, tmp_path):
     ("text", "words"),
     [
         ("1 0 0\n2 20 0\n\n2 40 0", "line 4: node '2' is listed twice, first on line 2"),
+        ("0 0 0\n0 9 0\n9 0 0\n9 9 0", "line 2: node '0' is listed twice"),
         ("1 0 abc\n2 5 5\n3 6 6", "line 1: y is 'abc'"),
         ("1 0 0\n2 nan 0", "line 2: x is 'nan', not a finite"),
         ("1 0 0\n2 1e99 0", "line 2: x is '1e99', but must be"),
@@ -227,6 +236,7 @@ def test_check_goes_by_content_and_not_by_name(sample, tmp_path):
         ("<simconf>\n<simulation>\n</simconf>", "line 3: this is not valid XML"),
         ("Dear Sir,", "line 1: expected positions, links or movement"),
         ("", "lists no nodes"),
+        ("Total,2,3", "not clear what"),
     ],
 )
 def test_a_mistake_names_its_line_and_its_cause(text, words, tmp_path):

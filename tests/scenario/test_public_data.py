@@ -1,10 +1,12 @@
 """Files that others made, against counts that were taken from them by other means."""
 
+import re
+
 import pytest
 
 from emulator.scenario.files import read_layout
 from tests.air.bench import plan_of
-from tests.support import data_file, intel_lab, simulate
+from tests.support import ROOT, data_file, intel_lab, simulate
 
 
 @pytest.mark.parametrize(
@@ -50,3 +52,13 @@ def test_the_intel_labs_links_join_its_positions():
     assert (len(chances), sum(chance >= 0.5 for chance in chances)) == (2405, 187)
     assert max(links.coverage(46).delivery) == max(chances) == pytest.approx(0.83266, abs=1e-5)
     assert links.neighbours(5) == []
+
+
+def test_the_comparison_runs_from_one_command(cli):
+    data = data_file("intel-lab").parent
+    experiment = ROOT / "benchmarks" / "measured-links.yaml"
+    printed = cli("sweep", experiment, "--data", data, "--quick", "--jobs", 1, "--out", "out").out
+    [disk], [measured] = (
+        re.findall(rf"{air} +1 +([\d.]+)%", printed) for air in ("disk", "measured")
+    )
+    assert 0 < float(measured) < float(disk)

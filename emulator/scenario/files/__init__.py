@@ -11,6 +11,7 @@ from emulator.scenario.text import read_text
 from node_agent.errors import InputError
 
 MAX_FILE_BYTES = 256 * 2**20  # packed or unpacked
+MAX_LINES = 10_000_000
 _HEAD_CHARACTERS = 2**18
 
 
@@ -51,6 +52,8 @@ def read_layout(path: Path, *, wants_links: bool = False) -> Layout:
 
 
 def parse_layout(text: str, *, wants_links: bool = False) -> Layout:
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"there are more lines than the limit of {MAX_LINES:,}.")
     text = unicodedata.normalize("NFC", text)  # macOS may store an accent apart from its letter
     head = text.lstrip()[:_HEAD_CHARACTERS]
     found = next(each for each in FORMATS if each.recognises(head))

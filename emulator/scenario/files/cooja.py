@@ -22,6 +22,7 @@ from node_agent.errors import InputError
 from node_agent.protocol import Position
 
 MAX_DEPTH = 32
+MAX_TAGS = 5_000_000
 
 
 @dataclass(slots=True)
@@ -87,6 +88,8 @@ def read(text: str) -> Layout:
 
 
 def _parse(text: str) -> _Element:
+    if text.count("<") > MAX_TAGS:
+        raise InputError(f"there are more XML tags than the limit of {MAX_TAGS:,}.")
     parser, body = expat.ParserCreate("utf-8"), text.lstrip()
     lines_above = text.count("\n", 0, len(text) - len(body))
     open_elements = [_Element("", 1, {})]

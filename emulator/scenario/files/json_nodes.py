@@ -8,7 +8,7 @@ from typing import Any
 from emulator.scenario.files.columns import read_header
 from emulator.scenario.files.position_rows import read_positions
 from emulator.scenario.files.rows import Row
-from emulator.scenario.files.values import LineError, decimal_marks
+from emulator.scenario.files.values import LineError, check_count, decimal_marks
 from emulator.scenario.layout import Layout
 from node_agent.errors import InputError
 
@@ -32,6 +32,7 @@ def recognises(head: str) -> bool:
 
 
 def read(text: str) -> Layout:
+    check_count(text.count("{") - 1)
     items = _nodes_in(_parse(text := _strict(text)))
     keys = list(dict.fromkeys(key for item in items for key in item))[:_MOST_KEYS]
     columns = read_header(keys)

@@ -14,9 +14,10 @@ MAX_ROW_CHARACTERS = 100_000
 
 COMMENT = re.compile(r"\s*(#+|//+|%+|;+ (?=[^\W\d]))")
 _TRAILING_COMMENT = re.compile(r"\s(#|//)(?![A-Z/]+[!?0]|N/A|\d+\b\S*\s*[,;\t|])")
-_TWO_NUMBERS = re.compile(r"[-+\d.,]*\d\s+(?!\d{3}\b)[-+\d.,\s]+")
+_TWO_NUMBERS = re.compile(r"[-+\d.,]*\d[ \t]+[-+\d.,\s]+")
 _OPEN_QUOTE = re.compile(r'(^|[,;\t])"[^"]*+$')
 _QUOTED_COMMA = re.compile(r'\d,\d[\d.,]{0,30}\s?%?"')
+_ONE_NUMBER = re.compile(r"-?[1-9]\d{0,2}( \d{3})+([.,]\d+)?")
 _RULE = re.compile(r"[-=+|:_,;\s]+")
 _SEPARATORS = (";", "\t", "|", ",", " ")
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^\s()\[\]]{1,9}[)\]])?)')
@@ -114,8 +115,11 @@ def _choose_separator(lines: list[str]) -> str:
 
 def _fit(line: str, separator: str) -> int:
     cells = split(line, separator)
-    if any(len(cell) < 99 and _TWO_NUMBERS.fullmatch(cell) for cell in cells):
-        return 0
+    for cell in cells:
+        # `100 200` is two numbers, unless there are enough cells for it to be one.
+        is_one = len(cells) >= 3 and _ONE_NUMBER.fullmatch(cell)
+        if len(cell) < 99 and _TWO_NUMBERS.fullmatch(cell) and not is_one:
+            return 0
     values = sum(map(is_value, cells))
     if separator == " " and (2 * values < len(cells) - 1 or ", " in line):
         return 0  # prose

@@ -1,7 +1,7 @@
 """Tables of positions or links, with or without a header. A K7 trace is one with a title."""
 
 from collections.abc import Iterator
-from itertools import zip_longest
+from itertools import islice, zip_longest
 
 from emulator.scenario.files.columns import Columns, is_unit, read_header
 from emulator.scenario.files.link_rows import read_links
@@ -11,15 +11,17 @@ from emulator.scenario.files.values import (
     NUMERIC,
     Cursor,
     LineError,
+    check_count,
     counted,
     is_value,
     number,
     quoted,
     whole,
 )
-from emulator.scenario.layout import Layout
+from emulator.scenario.layout import MAX_NODES, Layout
 from node_agent.errors import InputError
 
+_ROWS_TO_GUESS_FROM = 10_000
 _TOTALS = {"total", "totals", "sum", "mean", "average"}
 _ADD_HEADER = "Add a header such as 'id x y', 'id lat lon' or 'sender receiver probability'."
 
@@ -63,7 +65,8 @@ def recognises(head: str) -> bool:
 
 def read(text: str, *, wants_links: bool = False) -> Layout:
     rows = Rows(text)
-    first = next((row for row in rows.sample if _is_data(row.cells)), None)
+    has_names = not _most([len(cells) > 1 and is_value(cells[1]) for _, cells in rows.sample[1:]])
+    first = next((row for row in rows.sample if _is_data(row.cells, has_names)), None)
     header, columns = _find_header(rows, first)
     if first is None and header is None:
         if not rows.sample:
@@ -87,7 +90,9 @@ def read(text: str, *, wants_links: bool = False) -> Layout:
     notes = []
     if columns is None:
         with Cursor(first_line):
-            columns = _guess_columns(list(body), rows.marks, wants_links)
+            columns = _guess_columns(
+                list(islice(body, _ROWS_TO_GUESS_FROM)), rows.marks, wants_links
+            )
         body.width = columns.width
         notes.append(f"No header names the columns, so they are: {', '.join(columns.places)}.")
     is_k7 = bool(above) and above[0].cells[0].startswith("{") and "time" in columns.places
@@ -98,6 +103,8 @@ def read(text: str, *, wants_links: bool = False) -> Layout:
     if columns.has_links and (wants_links or not columns.has_positions):
         layout = read_links(body, columns, rows.marks, "K7 trace" if is_k7 else "Table of links")
     else:
+        if text.count("\n") > MAX_NODES:  # count them before keeping any
+            check_count(sum(1 for _ in islice(body, MAX_NODES + 1)))
         layout = read_positions(body, columns, rows.marks, "Table of positions")
     if body.total_line:
         notes.append(f"Left out the totals on line {body.total_line}.")
@@ -105,17 +112,13 @@ def read(text: str, *, wants_links: bool = False) -> Layout:
     return layout
 
 
-def _is_data(cells: list[str]) -> bool:
+def _is_data(cells: list[str], has_names: bool) -> bool:
     """A row with a slip in it counts too, so that it is reported and not taken for a title."""
     cells = [cell for cell in cells if cell]
     values = sum(map(is_value, cells))
     if len(cells) < 2 or cells[0].startswith("{") or not any(map(NUMERIC.fullmatch, cells)):
         return False
-    is_named_link = (
-        len(cells) == 3
-        and bool(NUMERIC.fullmatch(cells[2]))
-        and (cells[2][0] in "-0." or whole(cells[2]) == 1)
-    )
+    is_named_link = has_names and len(cells) in (3, 4) and bool(NUMERIC.fullmatch(cells[2]))
     return is_named_link or (values >= 2 and 2 * values >= len(cells))
 
 
@@ -145,7 +148,7 @@ def _units_below(header: Row, rows: Rows) -> Row | None:
 
 def _guess_columns(rows: list[Row], marks: str, wants_links: bool) -> Columns:
     widths = sorted(len(list(filter(None, row.cells))) for row in rows)
-    width = widths[len(widths) // 2]
+    width = widths[len(widths) // 2] if widths else 0
     full = [cells for row in rows if len(cells := list(filter(None, row.cells))) == width]
     if width not in ((3, 4) if wants_links else (2, 3, 4)):
         raise InputError(f"it is not clear what {counted(width, 'column')} hold. {_ADD_HEADER}")
@@ -156,7 +159,11 @@ def _guess_columns(rows: list[Row], marks: str, wants_links: bool) -> Columns:
             roles = ["sender", "receiver", "gain" if is_gain else "delivery"]
             return Columns.in_order(*roles, *["rssi"] * (width == 4))
     has_label = width > 2 and len(full) > 1 and _most([not is_value(cells[-1]) for cells in full])
-    has_fractions = _most([is_value(cells[0]) and whole(cells[0]) is None for cells in full])
+    firsts = [cells[0] for cells in full]
+    repeat = len(set(firsts)) < len(firsts)
+    has_fractions = _most(
+        [is_value(cell) and (whole(cell) is None or (repeat and "." in cell)) for cell in firsts]
+    )
     numbers = width - has_label
     roles = ["x", "y", "z"] if numbers == 2 or (has_fractions and numbers == 3) else ["id", *"xyz"]
     columns = Columns.in_order(*roles[:numbers], *["label"] * has_label)
@@ -175,9 +182,11 @@ def _are_links(rows: list[list[str]], thirds: list[float], is_gain: bool) -> boo
     are_shares = _most([0 <= value <= 1 for value in thirds])
     has_grey = any(0 < value < 1 for value in thirds)
     repeats = len(rows) - len(senders)
+    if not (has_grey or is_gain or all("." not in cell for cell in senders)):
+        return False
     if repeats:
-        fits = is_gain or (are_shares and (has_grey or are_ids))
-        return fits or (are_ids and repeats > max(1, len(rows) / 4))
+        fits = is_gain or (are_shares and (has_grey or (are_ids and any(thirds))))
+        return fits or (are_ids and any(thirds) and repeats > max(1, len(rows) / 4))
     could_be_links = len(rows[0]) == 3 and all(cells[0] != cells[1] for cells in rows)
     is_likely = are_ids or len(receivers) == 1
     if could_be_links and is_likely and (is_gain or (are_shares and has_grey)):
