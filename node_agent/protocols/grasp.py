@@ -31,6 +31,7 @@ ARRIVED = 0xFF  # the height in the destination's echo, which acknowledges every
 _HEADER = struct.Struct(">BHHHB")  # type, sink, seq, dest, the sender's height
 _TIE_BREAK = 0.11  # of W, from Algorithm 1
 _RETRY_WAIT = 2  # in W. It must outlast the next hop's longest delay, 1.11 W
+_LIFETIME_HELLOS = 12  # rounds that creep from HELLO to HELLO reach a far node unevenly
 _MOST_IN_HAND = 64
 _MOST_SHOWN = 256
 
@@ -91,6 +92,7 @@ class Grasp(Tree):
     lose_footprints = flag(False, "the loss model: each stamp first fades k random counters")
     preload = integer(0, "random nodes whose footprints corrupt a new filter", high=0xFFFD)
     preload_max_id = integer(100, "those are drawn from the ids 1 to this", low=1, high=0xFFFD)
+    relay_hellos = flag(False, "pass each round on at once, and not with the next HELLO")
     adv_rounds = integer(0, "every so many rounds are an ADV, which clears filters; 0 for never")
 
     def check_params(self) -> None:
@@ -102,6 +104,9 @@ class Grasp(Tree):
     def on_start(self) -> None:
         super().on_start()
         self.gradients.delay_s = self.beacon_delay_s
+        if not self.relay_hellos:
+            self.gradients.floods = self.is_adv
+            self.gradients.lifetime_s = _LIFETIME_HELLOS * self.beacon_interval
         self.own_hashes = [
             Hash.draw(self.node, self.filter_size, self.hash_family == "mixed")
             for _ in range(self.hashes)
@@ -125,6 +130,9 @@ class Grasp(Tree):
             self.on_ascending(heard)
 
     # Down the gradient: Sections 4.1, 4.2 and 5.1.
+
+    def is_adv(self, round_: int) -> bool:
+        return self.adv_rounds > 0 and round_ % self.adv_rounds == 0
 
     def beacon_delay_s(self) -> float:
         """A drained node speaks late, and so is seldom the first parent to be heard."""
