@@ -1,0 +1,1 @@
+"""Lim and Shin, "Gradient-Ascending Routing via Footprints in Wireless Sensor Networks"."""
