@@ -27,7 +27,7 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.rel
 
 
 def execute(command, folder, exit_code=0):
-    env = ENV | {"PATH": PATH}
+    env = ENV | {"PATH": PATH, "XDG_STATE_HOME": str(folder)}
     done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
     assert done.returncode == exit_code, f"{command[-1]}\n{done.stdout}\n{done.stderr}"
 

@@ -28,7 +28,7 @@ def test_an_installed_copy_runs_a_bundled_scenario(tmp_path, origin):
     for name in call("git", "ls-files", "-co", "--exclude-standard", cwd=ROOT).splitlines():
         if (ROOT / name).is_file():
             (source / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(ROOT / name, source / name)
+            shutil.copy(ROOT / name, source / name, follow_symlinks=False)
     if origin == "wheel":
         call(sys.executable, "-m", "build", "--no-isolation", cwd=source)  # by way of the sdist
         [target] = source.glob("dist/*.whl")

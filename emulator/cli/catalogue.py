@@ -2,10 +2,12 @@
 
 import inspect
 from collections.abc import Mapping
+from pathlib import Path
 
 from emulator.air.medium import COLLISIONS
 from emulator.air.propagation import MODELS as AIR_MODELS
 from emulator.chaos.faults import KINDS
+from emulator.experiments.sweep.experiment import bundled_experiments
 from emulator.scenario.generators import GENERATORS
 from emulator.scenario.source import bundled_scenarios
 from node_agent import params
@@ -20,10 +22,8 @@ from node_agent.traffic import MODELS as TRAFFIC_MODELS
 def catalogue() -> dict[str, dict[str, str]]:
     return {
         "protocols": {name: _about_protocol(name) for name in available()},
-        "scenarios": {
-            name: path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
-            for name, path in bundled_scenarios().items()
-        },
+        "scenarios": _first_lines(bundled_scenarios()),
+        "experiments": _first_lines(bundled_experiments()),
         "radios": {
             name: f"{preset.bit_rate_bps / 1e3:.4g} kb/s, MTU {preset.mtu} B"
             for name, preset in PRESETS.items()
@@ -47,6 +47,13 @@ def parameters(protocol: str) -> dict[str, str]:
         scope = " on ieee802154" if callable(param.default) else ""
         described[name] = f"{param.doc} (default {shown}{scope})".lstrip()
     return described
+
+
+def _first_lines(files: Mapping[str, Path]) -> dict[str, str]:
+    return {
+        name: path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+        for name, path in files.items()
+    }
 
 
 def _about(part: type) -> str:

@@ -1,7 +1,7 @@
 import pytest
 
 from emulator.experiments.reproduce import FOLDER, all_claims, experiment_file
-from emulator.experiments.sweep.experiment import load_experiment
+from emulator.experiments.sweep.experiment import bundled_experiments, load_experiment
 from emulator.runtime.plan import Plan
 from emulator.scenario.source import load_source
 
@@ -15,7 +15,7 @@ def test_each_experiment_file_serves_a_claim_and_can_run():
     }
     files = {path for path in FOLDER.glob("*/*.yaml") if "\nscenario:" in "\n" + path.read_text()}
     assert used <= files
-    for path in sorted(files):
+    for path in [*sorted(files), *bundled_experiments().values()]:
         assert load_experiment(path).seeds >= 3, path
         quick = load_experiment(path, quick=True)
         for point in quick.points():

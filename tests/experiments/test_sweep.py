@@ -8,6 +8,8 @@ import sys
 
 import pytest
 
+from emulator import InputError
+from emulator.experiments.sweep.experiment import load_experiment
 from tests.support import ENV, WSNEMU, spare_port, wait_until, wsnemu
 
 SCENARIO = """\
@@ -161,6 +163,16 @@ def test_labels_stay_text_in_spreadsheets_and_plots(home, cli):
     )
     cli("sweep", "e.yaml", "--out", "o", "--metric", "hops_mean", "--jobs", 1)
     assert [row["case"] for row in rows_of(home / "o")] == ["'=1+1", "$\\\\bad{$", "a: b"]
+
+
+def test_a_flag_picks_among_named_cases_and_replaces_other_values():
+    experiment = load_experiment("compare-pairs")
+    experiment.vary("condition", ["lossy"])
+    experiment.vary("protocol", ["grasp", "mine.py:Mine"])
+    assert {each.settings["air.loss"] for each in experiment.points()} == {"30%"}
+    assert experiment.points()[-1].settings["protocol"] == "mine.py:Mine"
+    with pytest.raises(InputError, match="Did you mean 'lossy'"):
+        experiment.vary("condition", ["losy"])
 
 
 @pytest.mark.parametrize(

@@ -20,11 +20,12 @@ from emulator.scenario.source import (
 )
 from emulator.scenario.text import read_text
 from emulator.scenario.yaml_text import parse_yaml
-from node_agent.errors import InputError
+from node_agent.errors import InputError, suggest
 from node_agent.loader import split_file_name
 
 FORMAT = 1
 MAX_RUNS = 1_000_000
+_BUNDLED_FOLDER = Path(__file__).parent.parent / "bundled"
 
 Label = str | int | float | bool
 Settings = dict[str, Any]  # by dotted key
@@ -92,12 +93,21 @@ class Experiment:
         if isinstance(values, dict) and all(isinstance(each, dict) for each in values.values()):
             cases = [(_number_or_text(name), each) for name, each in values.items()]
         elif isinstance(values, list):
-            cases = [(_label(each), {key: each}) for each in values]
+            cases = [(_label(each), self._case(key, each)) for each in values]
         else:
             raise InputError("expected a list of values, or names that each lead to settings.")
         if not cases or len(dict(cases)) < len(cases):
             raise InputError("give at least one value, and each value once.")
         self.axes[key] = dict(cases)
+
+    def _case(self, key: str, value: object) -> Settings:
+        """On an axis of named cases, a list picks some of them."""
+        known = self.axes.get(key, {})
+        if all(list(settings) == [key] for settings in known.values()):
+            return {key: value}
+        if (label := _label(value)) not in known:
+            raise InputError(f"there is no case {label!r}. {suggest(label, map(str, known))}")
+        return known[label]
 
     def points(self) -> list[Point]:
         if (runs := math.prod(map(len, self.axes.values())) * self.seeds) > MAX_RUNS:
@@ -138,9 +148,14 @@ def parse_axis(text: str) -> tuple[str, list[Any]]:
     return key, parse_yaml(f"[{values}]", f"the values of {key}")[0]
 
 
+def bundled_experiments() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_BUNDLED_FOLDER.glob("*.yaml"))}
+
+
 def load_experiment(name: str | Path, *, quick: bool = False) -> Experiment:
     """An experiment file, or a scenario as an experiment that varies nothing yet."""
-    path = find_scenario(name)
+    is_bundled = str(name) in bundled_experiments() and not Path(name).exists()
+    path = bundled_experiments()[str(name)] if is_bundled else find_scenario(name)
     data, lines = parse_yaml(read_text(path, MAX_SCENARIO_BYTES), str(path))
     if not (isinstance(data, dict) and "scenario" in data):
         source = load_source(name)

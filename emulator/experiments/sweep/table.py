@@ -128,6 +128,9 @@ def _figures(run: Run) -> dict[str, float | None]:
     figures = {key: summary[key] for key in _FIGURES} | {
         "frames_per_delivered": summary["frames"]["sent"] / delivered if delivered else None,
         "energy_per_delivered_j": summary["energy_j"] / delivered if delivered else None,
+        "transmit_energy_per_delivered_j": summary["transmit_energy_j"] / delivered
+        if delivered
+        else None,
         "recovery_s": None if None in recoveries_s else max(recoveries_s, default=None),
         "counters": summary["protocol"],
     }
