@@ -8,6 +8,8 @@ from pathlib import Path
 
 from benchmarks import field
 from benchmarks.meters import Cost, cost_of, judge
+from emulator.runtime.plan import Plan
+from emulator.scenario.source import load_source
 
 FRAMES = 50_000
 EVERY_S = 2
@@ -19,14 +21,14 @@ LONGEST_REPEATED_S = 60
 
 def write_workload(folder: Path, nodes: int, frames: int = FRAMES) -> int:
     floods = max(1, frames // nodes)
-    (folder / "field.txt").write_text(field.as_text(nodes))
     scenario = {
         "duration": floods * EVERY_S + 20,
-        "topology": {"file": "field.txt"},
+        "topology": {"random": {"nodes": nodes, "area": [field.side_for(nodes)] * 2}},
         "air": {"range": field.RANGE_M},
+        "sinks": "center",
         "protocol": "flood",
         "traffic": {
-            "from": 1,
+            "from": "sink",
             "to": "all",
             "every": EVERY_S,
             "size": PAYLOAD_BYTES,
@@ -35,6 +37,15 @@ def write_workload(folder: Path, nodes: int, frames: int = FRAMES) -> int:
     }
     (folder / "scenario.yaml").write_text(json.dumps(scenario))
     return floods
+
+
+def write_field(folder: Path) -> Path:
+    """The scenario's own field for ns-3, with the source first."""
+    plan = Plan(load_source(folder))
+    ids = sorted(plan.positions, key=lambda each: each not in plan.sinks)
+    rows = ["{} {!r} {!r}\n".format(each, *plan.positions[each]) for each in ids]
+    (folder / "field.txt").write_text("".join(rows))
+    return folder / "field.txt"
 
 
 def ours(folder: Path, trace: str = "off", collisions: str = "overlap") -> Cost:
@@ -86,7 +97,7 @@ def against_ns3() -> None:
             floods = write_workload(folder, nodes)
             overlap = show_ours("wsnemu, overlap", best(ours, folder))
             sinr = show_ours("wsnemu, sinr", best(ours, folder, "off", "sinr"))
-            peer = best(cost_of, [program, folder / "field.txt", field.RANGE_M, floods])
+            peer = best(cost_of, [program, write_field(folder), field.RANGE_M, floods])
             show("ns-3", peer, **peer.report)
             judge("times faster", peer.wall_s / overlap.wall_s, ">=", target)
             print(f"  times faster with sinr: {peer.wall_s / sinr.wall_s:.3g}")

@@ -38,15 +38,17 @@ class Overlap(Reception):
 
     def begin(self, new: Transmission) -> None:
         sender, now_ns, end_ns, damage = new.sender, new.start_ns, new.end_ns, new.damage
-        sender.sending_until_ns = max(sender.sending_until_ns, end_ns)
+        if end_ns > sender.sending_until_ns:
+            sender.sending_until_ns = end_ns
         if sender.signal_until_ns > now_ns and sender.last_signal:
             sender.last_signal.damage.setdefault(sender.id, HALF_DUPLEX)
+        hit_by_new = ("collision", sender.id)
         for radio in new.reach.disturbed:
             if radio.signal_until_ns <= now_ns:
                 radio.signal_until_ns, radio.last_signal = end_ns, new
             elif other := radio.last_signal:
                 damage[radio.id] = ("collision", other.sender.id)
-                other.damage.setdefault(radio.id, ("collision", sender.id))
+                other.damage.setdefault(radio.id, hit_by_new)
                 if end_ns > radio.signal_until_ns:
                     radio.signal_until_ns, radio.last_signal = end_ns, new
             if radio.sending_until_ns > now_ns:

@@ -96,13 +96,16 @@ class Ledger:
         if (packet := self._by_key.get(key)) is None:
             return
         packet.frames += 1
-        hops = self._journey(key, now_ns).hops
+        journey = self._journeys.get(key) or self._unpack(key)
+        journey.active_ns, hops = now_ns, journey.hops
         if sender in hops:
             hop = hops[sender] + 1
             for receiver in filterfalse(hops.__contains__, in_reach):
                 if receiver not in lost_at:
                     hops[receiver] = hop
-            if to in in_reach and to not in lost_at:  # it may have overheard an earlier hop
+            if (
+                to != BROADCAST and to in in_reach and to not in lost_at
+            ):  # it may have overheard an earlier hop
                 hops[to] = hop
 
     def deliver(
@@ -116,7 +119,8 @@ class Ledger:
             return "corrupt", None
         if not self._is_meant_for(packet, node_id):
             return "misdelivered", None
-        journey = self._journey(key, now_ns)
+        journey = self._journeys.get(key) or self._unpack(key)
+        journey.active_ns = now_ns
         hops = journey.hops.get(node_id)
         if node_id in journey.reached or (journey.reached and packet.dest != BROADCAST):
             return "duplicate", hops
@@ -139,12 +143,8 @@ class Ledger:
             return node_id != packet.origin
         return node_id in self._sinks if packet.dest == ANY_SINK else node_id == packet.dest
 
-    def _journey(self, key: PacketKey, now_ns: int) -> _Journey:
-        journey = self._journeys.get(key)
-        if journey is None:
-            packet = self._by_key[key]
-            journey = self._journeys[key] = _Journey({key[0]: 0}, set(packet.reached), now_ns)
-        journey.active_ns = now_ns
+    def _unpack(self, key: PacketKey) -> _Journey:
+        journey = self._journeys[key] = _Journey({key[0]: 0}, set(self._by_key[key].reached), 0)
         return journey
 
     def _pack_away_idle(self, now_ns: int) -> None:

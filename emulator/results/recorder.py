@@ -62,8 +62,10 @@ class Recorder:
         frame, losses, totals = sent.frame, sent.losses, self.totals
         coverage, payload, lost = sent.reach.coverage, frame.payload, len(losses)
         totals.frames_sent += 1
-        totals.acks_sent += frame.is_ack
-        totals.retries += frame.attempt > 0
+        if frame.is_ack:
+            totals.acks_sent += 1
+        elif frame.attempt:
+            totals.retries += 1
         totals.frames_received += len(coverage.ids) - lost
         for reason, _ in losses.values():
             totals.frames_lost[reason] += 1
@@ -100,7 +102,7 @@ class Recorder:
         )
 
     def delivered(self, node_id: int, claim: m.Delivered) -> None:
-        now_ns, key = self._queue.now_ns, (claim.origin, claim.seq)
+        now_ns, key = self._queue.now_ns, claim[:2]
         verdict, hops = self.ledger.deliver(now_ns, node_id, key, claim.payload)
         self.totals.verdicts[verdict] += 1
         self._digest.update(_DELIVERY_DIGEST.pack(b"d", now_ns, node_id, key[0], key[1]))

@@ -8,10 +8,9 @@ No timer is ever cancelled. Each carries its frame, and does nothing once the MA
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 from random import Random
-from typing import NamedTuple
 
 from node_agent.mac.base import Mac, MacFrame, Phy
 from node_agent.messages import Transmit
@@ -22,7 +21,8 @@ from node_agent.units import to_ns
 _REMEMBERED_SENDERS = 64
 
 
-class _Timing(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class _Timing:
     slot_ns: int
     cca_ns: int
     turnaround_ns: int
@@ -74,7 +74,8 @@ class Csma(Mac):
     def _back_off(self, frame: MacFrame, gap_ns: int = 0) -> None:
         preset, timing = self._preset, self._timing
         widenings = frame.attempt if preset.widen_on_retry else self._backoffs
-        exponent = min(preset.min_backoff_exponent + widenings, preset.max_backoff_exponent)
+        if (exponent := preset.min_backoff_exponent + widenings) > preset.max_backoff_exponent:
+            exponent = preset.max_backoff_exponent
         wait_ns = gap_ns + self._rng.getrandbits(exponent) * timing.slot_ns + timing.cca_ns
         self._phy.call_later(wait_ns, self._sense, frame)
 

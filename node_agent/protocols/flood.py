@@ -31,10 +31,10 @@ class Flood(Protocol):
 
     def on_frame(self, frame: Frame) -> None:
         data = frame.payload
-        if len(data) < _HEADER.size or data[0] != _DATA:
+        identity = data[:_IDENTITY_BYTES]
+        if identity in self.seen or len(data) < _HEADER.size or data[0] != _DATA:
             return
-        if not self.seen.add(data[:_IDENTITY_BYTES]):
-            return
+        self.seen.add(identity)
         node = self.node
         _, origin, seq, dest = _HEADER.unpack_from(data)
         if origin == node.id:

@@ -22,27 +22,22 @@ class BoundedTable(OrderedDict[K, V]):
             self.popitem(last=False)
 
 
-class SeenCache:
-    """The last `capacity` keys, first in, first out."""
+class SeenCache(dict[Hashable, None]):
+    """The last `capacity` keys, first in, first out. Being a dict makes `in` cheap."""
 
-    __slots__ = ("_capacity", "_keys")
+    __slots__ = ("_capacity",)
 
     def __init__(self, capacity: int) -> None:
         self._capacity = capacity
-        self._keys: dict[Hashable, None] = {}
-
-    def __contains__(self, key: Hashable) -> bool:
-        return key in self._keys
 
     def add(self, key: Hashable) -> bool:
         """Remember a key. True if it is new."""
-        keys = self._keys
-        if key in keys:
+        if key in self:
             return False
-        keys[key] = None
-        if len(keys) > self._capacity:
-            del keys[next(iter(keys))]
+        self[key] = None
+        if len(self) > self._capacity:
+            del self[next(iter(self))]
         return True
 
     def discard(self, key: Hashable) -> None:
-        self._keys.pop(key, None)
+        self.pop(key, None)
