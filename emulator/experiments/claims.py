@@ -73,9 +73,9 @@ def between(what: str, ours: Estimate, low: float, high: float, *, percent: bool
 
 
 def rises(what: str, ours: Mapping[object, Estimate], *, percent: bool = False) -> Check:
-    """A trend agrees if the last mean is beyond the first, and no step between clearly goes back.
+    """A trend agrees if the last value is clearly beyond the first, and no step clearly goes back.
 
-    A step clearly goes back if the whole 95% interval of its paired difference does.
+    A change is clear if it shows under every seed, or its 95% interval leaves out zero.
     """
     return _trend(what, ours, "rises", 1, percent)
 
@@ -91,11 +91,15 @@ def _trend(
     steps = [after - before for before, after in pairwise(estimates)]
     agrees = (
         bool(steps)
-        and sign * ((estimates[-1] - estimates[0]).mean or 0) > 0
-        and all(
-            step.mean is not None and sign * step.mean + (step.half_width or 0) >= 0
-            for step in steps
-        )
+        and _is_clear(estimates[-1] - estimates[0], sign)
+        and not any(step.mean is None or _is_clear(step, -sign) for step in steps)
     )
     measured = "; ".join(f"{label}: {each.text(percent=percent)}" for label, each in ours.items())
     return Check(what, word, measured, agrees, estimates)
+
+
+def _is_clear(change: Estimate, sign: int) -> bool:
+    if change.mean is None:
+        return False
+    is_in_every_seed = all(sign * each > 0 for each in change.by_seed.values())
+    return is_in_every_seed or sign * change.mean > (change.half_width or 0)

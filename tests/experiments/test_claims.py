@@ -59,4 +59,5 @@ def test_a_trend_allows_noise_but_no_clear_step_back():
     assert not claims.rises("it", {1: low, 2: high, 3: over_seeds(7, 8, 9)}).agrees
     assert not claims.rises("it", {1: low, 2: low}).agrees
     assert not claims.rises("it", {1: low}).agrees
+    assert not claims.rises("it", {1: low, 2: over_seeds(2, 1, 4)}).agrees
     assert claims.falls("it", {1: high, 2: low}).agrees
