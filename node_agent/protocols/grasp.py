@@ -68,7 +68,7 @@ class _Trail:
     """What a node keeps for one sink."""
 
     footprints: Footprints
-    setup: int  # which of the sink's ADVs last cleared them
+    cleared_in_round: int
 
 
 def _default_delay_s(radio: RadioInfo) -> float:
@@ -144,13 +144,13 @@ class Grasp(Tree):
 
     def on_route_change(self, gradient: Gradient) -> None:
         sink, trail = gradient.sink, self.trails.get(gradient.sink)
-        setup = gradient.round // self.adv_rounds if self.adv_rounds else 0
+        round_ = gradient.round
         if gradient.hops == NO_ROUTE:
             self.trails.pop(sink, None)
             self.show_footprints()
-        elif trail is None or trail.setup != setup:
-            trail = trail or _Trail(Footprints(self.own_hashes, self.counter_bits), setup)
-            trail.setup = setup
+        elif trail is None or (self.is_adv(round_) and trail.cleared_in_round != round_):
+            trail = trail or _Trail(Footprints(self.own_hashes, self.counter_bits), round_)
+            trail.cleared_in_round = round_
             trail.footprints.initialise()
             for address in self.node.rng.sample(range(1, self.preload_max_id + 1), self.preload):
                 trail.footprints.stamp(address)
@@ -166,7 +166,8 @@ class Grasp(Tree):
 
     def forward(self, packet: Packet, trip: Trip) -> None:
         gradient = self.gradients.towards(trip.sink) or self.gradients.towards(packet.dest)
-        if gradient and trip.failures == 0 and packet.origin != self.node.id:
+        is_resend = gradient is not None and trip.failures > 0 and gradient.sink == trip.sink
+        if gradient and not is_resend and packet.origin != self.node.id:
             self.stamp(gradient.sink, packet.origin)
         super().forward(packet, trip)
 

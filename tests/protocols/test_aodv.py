@@ -160,6 +160,13 @@ def test_a_request_is_relayed_once_and_within_its_ttl():
     assert sent(node) == [(BROADCAST, unpack(request(hops=3, ttl=4)))]
 
 
+def test_a_node_that_lost_its_storage_is_heard_again():
+    node = lone()
+    for _ in range(2):
+        node.hear(BEFORE, request())
+        assert len(sent(node, 60)) == 1
+
+
 def test_a_later_copy_by_a_shorter_path_takes_over_the_way_back():
     node = lone()
     node.hear(OTHER, request(hops=4, ttl=3))

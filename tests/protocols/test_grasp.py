@@ -193,6 +193,22 @@ def test_an_adv_is_flooded_and_clears_the_filter_but_a_hello_does_neither():
     assert beacons(node, 15)[0].payload == beacon(BEACON, HEIGHT, round_=5)
 
 
+def test_rounds_that_a_rebooted_sink_skips_are_no_adv():
+    node = relay(adv_rounds=4)
+    node.hear(PARENT, beacon(BEACON, 2, round_=17))
+    assert node.state["footprints"] == (FAR,)
+
+
+def test_a_report_that_turns_to_another_sink_leaves_a_trail_for_it():
+    node = relay(0, retries=0)
+    node.hear(8, beacon(BEACON, 5, sink=2))
+    node.result_of = lambda sent: SendResult.NO_ACK if sent.to == PARENT else SendResult.SENT
+    report(node, FAR)
+    node.run(2)
+    node.hear(8, command(sink=2))
+    assert len(broadcasts(node)) == 1
+
+
 def test_relayed_hellos_pass_each_round_on_at_once():
     node = relay(relay_hellos=True)
     node.hear(PARENT, beacon(BEACON, 2, round_=2))

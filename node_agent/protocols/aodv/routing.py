@@ -71,7 +71,11 @@ class Aodv(Protocol):
     traversal = seconds(_default_traversal_s, "a generous time for one hop", low=0.001, high=3600)
     jitter = seconds(_default_jitter_s, "longest wait before sending a request", low=0.001)
     diameter = integer(35, "hops that a request may travel", low=1, high=MOST_HOPS - 1)
-    first_ttl = integer(1, "hops of the first ring; the diameter for no rings", low=1)
+    first_ttl = integer(
+        lambda radio: 1 if radio.has_link_ack else 2,  # Section 10 asks for 2 with hellos
+        "hops of the first ring; the diameter for no rings",
+        low=1,
+    )
     attempts = integer(3, "unanswered sends, each with the MAC's retries, that break a link", low=1)
     hello_interval = seconds(
         lambda radio: 0 if radio.has_link_ack else _default_second_s(radio),
@@ -102,7 +106,8 @@ class Aodv(Protocol):
             node, RateLimit(node, second_s), self.jitter, self.queue, self.ask, self.on_not_found
         )
         self.error_limit = RateLimit(node, second_s)
-        self.fewest_hops: BoundedTable[bytes, int] = BoundedTable(self.cache)  # by request
+        # For each request: the fewest hops by which it came, and until when that counts (6.5).
+        self.requests: BoundedTable[bytes, tuple[int, float]] = BoundedTable(self.cache)
         self.answered = SeenCache(self.cache)
         self.seen = SeenCache(self.cache)
         self.hellos = self.trail = None
@@ -135,7 +140,7 @@ class Aodv(Protocol):
             self.hellos.on_heard(sender)
         if to == BROADCAST:
             if len(payload) == frames.REQUEST_BYTES and payload[0] == frames.REQUEST:
-                fewest = self.fewest_hops.get(payload[frames.REQUEST_IDENTITY])
+                fewest = self.fewest_hops(payload[frames.REQUEST_IDENTITY])
                 if fewest is not None and fewest <= payload[frames.REQUEST_HOPS]:
                     return
         elif to != self.node.id:
@@ -290,9 +295,10 @@ class Aodv(Protocol):
         is_for_me = request.dest == node.id or (request.flags & ANY_SINK_WILL_DO and node.is_sink)
         if not is_for_me and node.now < self.quiet_until_s:
             return
-        is_first_copy = identity not in self.fewest_hops
-        self.fewest_hops[identity] = request.hops
-        life_s = 2 * self.rings.net_traversal_s - 2 * min(hops, self.diameter) * self.traversal
+        is_first_copy = self.fewest_hops(identity) is None
+        discovery_s = 2 * self.rings.net_traversal_s
+        self.requests[identity] = (request.hops, node.now + discovery_s)
+        life_s = discovery_s - 2 * min(hops, self.diameter) * self.traversal
         back = Route(request.origin, request.origin_seq, sender, hops, node.now + life_s)
         self.learn(back, request.flags)
         if not is_first_copy:  # it only shortened the way back
@@ -303,6 +309,10 @@ class Aodv(Protocol):
             self.answer_for_self(request)
         elif self.may_relay(request) or self.answer_from_table(request, sender):
             node.after(node.rng.uniform(0, self.jitter), self.on_turn, request, sender, identity)
+
+    def fewest_hops(self, identity: bytes) -> int | None:
+        known = self.requests.get(identity)
+        return known[0] if known and self.node.now < known[1] else None
 
     def may_relay(self, request: Request) -> bool:
         if request.flags & CONFINED and (self.trail is None or request.dest not in self.trail):
@@ -330,7 +340,8 @@ class Aodv(Protocol):
             if request.flags & GRATUITOUS:
                 self.offer_route(back, route)
         elif self.may_relay(request):
-            saved = request.hops - self.fewest_hops.get(identity, request.hops)
+            fewest = self.fewest_hops(identity)
+            saved = 0 if fewest is None else request.hops - fewest
             ttl = min(request.ttl - 1 + saved, MOST_HOPS)
             self.send_request(request._replace(hops=request.hops + 1 - saved, ttl=ttl))
 
