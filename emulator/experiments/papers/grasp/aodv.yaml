@@ -16,7 +16,13 @@ measure: measures.py:from_the_sink
 seeds: 4
 quick:
   seeds: 2
-  set: {duration: 60s}
+  set: {duration: 65s, traffic.0.stop: 60s}
+  vary:
+    routing:
+      grasp: {}
+      aodv:
+        protocol: {name: aodv, route_timeout: 10s, first_ttl: 5, diameter: 30, attempts: 1}
+        traffic: [{from: sink, to: random, every: 4s, size: 64B, stop: 60s}]
 vary:
   routing:
     grasp: {}

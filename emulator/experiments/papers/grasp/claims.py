@@ -63,13 +63,20 @@ def overhead(feedback: Table, retries: Table, flooding: Table) -> Iterator[Check
     "aodv",
 )
 def against_aodv(aodv: Table) -> Iterator[Check]:
-    for what, routing, loss, stated in [
-        ("GRASP's overhead", "grasp", 0, 3.14),
-        ("AODV's overhead", "aodv", 0, 7.50),
-        ("GRASP's overhead with link failures", "grasp", 0.3, 3.89),
-        ("AODV's overhead with link failures", "aodv", 0.3, 9.82),
+    for when, loss, stated_grasp, stated_aodv, stated_ratio in [
+        ("without loss", 0, 3.14, 7.50, 2.37),
+        ("with link failures", 0.3, 3.89, 9.82, 2.51),
     ]:
-        yield factor(what, aodv.where(routing=routing, loss=loss)["overhead"], stated)
+        cost = _curve(aodv.where(loss=loss), "routing", "overhead")
+        yield factor(f"GRASP's overhead {when}", cost["grasp"], stated_grasp)
+        yield factor(f"AODV's overhead {when}", cost["aodv"], stated_aodv)
+        yield factor(f"AODV's over GRASP's {when}", cost["aodv"] / cost["grasp"], stated_ratio)
+    delivered = _curve(aodv.where(loss=0), "routing", "delivery")
+    what, lead = (
+        "AODV's delivery less GRASP's, without loss",
+        delivered["aodv"] - delivered["grasp"],
+    )
+    yield between(what, lead, -RATIO_TOLERANCE, RATIO_TOLERANCE, percent=True)
 
 
 @claim(

@@ -16,7 +16,7 @@ measure: measures.py:from_the_sink
 seeds: 4
 quick:
   seeds: 2
-  set: {duration: 60s}
+  set: {duration: 65s, traffic.0.stop: 60s}
 vary:
   protocol.retries: [0, 1, 4]
 plots:
