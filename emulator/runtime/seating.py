@@ -85,17 +85,17 @@ class Seating:
 
         def rank(seat: Seat) -> float:
             holder = seat.holder
-            if seat.is_launched or (hello.is_sink and seat.station.id not in sinks):
-                return math.inf
+            if seat.is_launched or bool(hello.is_sink) != (seat.station.id in sinks):
+                return math.inf  # only an agent that asks to be a sink becomes one
             if holder is None:
-                return 2 if seat.station.id in sinks else 3  # a small network needs its sink
+                return 2
             if not _is_leased(seat):
                 return math.inf
             if holder.ticket == hello.ticket != "":
                 return 0
             if holder.name == hello.name != "" and self._is_free_for(hello, seat):
                 return 1
-            return 4 if seat.peer is None and seat.kept_until_s <= now_s else math.inf
+            return 3 if seat.peer is None and seat.kept_until_s <= now_s else math.inf
 
         best, node_id = min(
             ((rank(seat), node_id) for node_id, seat in self.seats.items()), default=(math.inf, 0)

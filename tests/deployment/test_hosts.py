@@ -47,11 +47,12 @@ async def joined(net, node_id=None, **hello):
 async def test_replicas_lease_ids_and_the_field_grows_to_fit_them():
     async with air() as net, contextlib.AsyncExitStack() as stack:
         ids = [await stack.enter_async_context(joined(net, name=f"host{n}")) for n in range(12)]
-        assert ids == net.ids == list(range(1, 13))
-        places = [net.node(each).position for each in ids]
+        await stack.enter_async_context(joined(net, is_sink=True))  # it comes last, yet has a place
+        assert [1, *ids] == net.ids == list(range(1, 14))
+        places = [net.node(each).position for each in net.ids]
         assert min(math.dist(a, b) for a in places for b in places if a is not b) >= 20
         packets = session_of(net).world.recorder.ledger.packets
-        await net.wait_for(lambda: {p.origin for p in packets if p.delivered} == set(ids[1:]))
+        await net.wait_for(lambda: {p.origin for p in packets if p.delivered} == set(ids))
 
 
 async def test_a_restarted_replica_gets_its_id_back_and_a_newcomer_one_that_was_given_up():
