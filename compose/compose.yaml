@@ -14,7 +14,11 @@ services:
       args:
         BASE_IMAGE: ${WSNEMU_BASE_IMAGE:-python:3.11-slim}
     # It takes no keys, as the name `ether` is its address on the internal network alone.
-    command: wsnemu air scenario.yaml --listen tcp://ether:5555 --insecure --trace packets
+    command: >-
+      wsnemu air scenario.yaml --listen tcp://ether:5555 --insecure
+      --trace ${WSNEMU_TRACE:-frames} --web-listen 0.0.0.0:${WSNEMU_WEB_PORT:-8080}
+    ports:
+      - 127.0.0.1:${WSNEMU_WEB_PORT:-8080}:${WSNEMU_WEB_PORT:-8080}
     user: "0"  # only to become the owner of runs/, so that the results are yours
     volumes:
       - ${WSNEMU_SCENARIO:-./scenario.yaml}:/work/scenario.yaml:ro
@@ -22,6 +26,7 @@ services:
     networks:
       radio:
         aliases: [ether]
+      default: {}  # Docker publishes no port from an internal network
     healthcheck:
       interval: 5s
     stop_grace_period: 60s
