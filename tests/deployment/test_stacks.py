@@ -10,6 +10,7 @@ from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
+from emulator.runtime.containers.image import build_context, ensure_image
 from emulator.scenario.yaml_text import parse_yaml
 from tests.deployment.mosquitto import Subscriber, accepts
 from tests.support import ROOT, line, require, spare_port, wait_until, wsnemu
@@ -63,8 +64,15 @@ def id_of(container):
 def test_the_ready_stack_scales_publishes_and_routes_round_a_killed_container(engine, tmp_path):
     port, runs = spare_port(), tmp_path / "runs"
     runs.mkdir()
-    ports = {"WSNEMU_MQTT_PORT": str(port), "WSNEMU_WEB_PORT": str(spare_port())}
-    with project(engine, ROOT / "compose", WSNEMU_RUNS=str(runs), **ports) as stack:
+    quicker = (ROOT / "compose" / "scenario.yaml").read_text().replace("every: 5s", "every: 1s")
+    (tmp_path / "quicker.yaml").write_text(quicker)
+    settings = {
+        "WSNEMU_MQTT_PORT": str(port),
+        "WSNEMU_WEB_PORT": str(spare_port()),
+        "WSNEMU_RUNS": str(runs),
+        "WSNEMU_SCENARIO": str(tmp_path / "quicker.yaml"),
+    }
+    with project(engine, ROOT / "compose", **settings) as stack:
         stack.compose("up", "--detach", "--scale", "node=10")
         [air], [broker] = stack.containers("air"), stack.containers("mosquitto")
         wait_until(lambda: accepts(port) and b" running" in broker.logs())
@@ -106,14 +114,16 @@ def test_the_ready_stack_scales_publishes_and_routes_round_a_killed_container(en
     assert summary["nodes"] == 12 and summary["packets"]["delivered"] > 12
 
 
+@pytest.mark.timeout(600)
 def test_a_generated_stack_runs_the_users_protocol_and_ends_with_the_runs_code(engine, tmp_path):
     (tmp_path / "helper.py").write_text("from node_agent.protocols.flood import Flood\n")
     (tmp_path / "my $own.py").write_text("from helper import Flood\nclass Mine(Flood): pass\n")
     scenario = line(2, protocol="my $own.py:Mine", duration=3, traffic={"every": 0.2})
     (tmp_path / "My Field.yaml").write_text(json.dumps(scenario | {"expect": {"hops_mean": "> 2"}}))
+    env = {"WSNEMU_IMAGE": ensure_image(engine.api)}
     before = os.umask(0o077)
     try:
-        done = wsnemu("compose", "My Field.yaml", "--trace", "off", cwd=tmp_path)
+        done = wsnemu("compose", "My Field.yaml", "--trace", "off", cwd=tmp_path, env=env)
     finally:
         os.umask(before)
     assert done.returncode == 0, done.stderr
@@ -126,10 +136,11 @@ def test_a_generated_stack_runs_the_users_protocol_and_ends_with_the_runs_code(e
     assert [each["passed"] for each in summary["expectations"]] == [False]
 
 
-def test_a_stack_on_a_ready_image_is_one_that_swarm_accepts(tmp_path):
+def test_a_generated_stack_holds_its_sources_and_is_one_that_swarm_accepts(tmp_path):
     flags = ("--out", "s", "--mqtt", "mqtt://broker")
-    wsnemu("compose", "demo", *flags, cwd=tmp_path, env={"WSNEMU_IMAGE": "mine:1"})
-    assert (tmp_path / "s/image/compose/Dockerfile").read_text().startswith("FROM mine:1\n")
+    wsnemu("compose", "demo", *flags, cwd=tmp_path, env={"WSNEMU_IMAGE": ""})
+    for name, data in build_context().items():
+        assert (tmp_path / "s" / "image" / name).read_bytes().startswith(data)
     services = parse_yaml((tmp_path / "s/compose.yaml").read_text(), "stack")[0]["services"]
     outward = [name for name, each in services.items() if each["networks"] != ["radio"]]
     assert len(services) == 26 and outward == ["node-1", "node-25"]
