@@ -3,6 +3,7 @@
 import hashlib
 import io
 import os
+import re
 import sys
 import tarfile
 from collections.abc import Mapping
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 DOCKERFILE = "compose/Dockerfile"
 _HERE = Path(__file__).parent
 _SHOWN_LINES = 12
+_COLOUR = re.compile(r"\x1b\[\d+m")
 
 
 def ready_image() -> str | None:
@@ -98,5 +100,5 @@ def _build(api: "docker.APIClient", name: str, files: Mapping[str, bytes]) -> No
             raise InputError(
                 f"cannot build the node image on {base_image()}. Name a base with Python and pip "
                 "in WSNEMU_BASE_IMAGE, or a ready image in WSNEMU_IMAGE. The build ended:\n"
-                + "\n".join(output.splitlines()[-_SHOWN_LINES:])
+                + "\n".join(_COLOUR.sub("", output).splitlines()[-_SHOWN_LINES:])
             )
