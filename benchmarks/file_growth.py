@@ -1,6 +1,6 @@
 """How the cost of reading a file, and of moving a node, grows with ten times the input.
 
-    python benchmarks/file_growth.py
+    python benchmarks/file_growth.py [FORMAT]...
 
 The smaller size of each file is at least that of the largest public sample of its format.
 """
@@ -80,7 +80,8 @@ def main() -> int:
     # A fresh process for each file, since the peak of memory never falls.
     pool = multiprocessing.get_context("forkserver").Pool(1, maxtasksperchild=1)
     with pool, tempfile.TemporaryDirectory() as folder:
-        for name, (size, lines) in FILES.items():
+        for name in sys.argv[1:] or FILES:
+            size, lines = FILES[name]
             costs, path = [], Path(folder, name)
             for records in size, 10 * size:
                 with path.open("w") as file:
