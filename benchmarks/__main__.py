@@ -12,6 +12,7 @@ PARTS = {
     "groups": "real_time:groups",
     "capacity": "real_time:capacity",
     "agent": "agent_footprint:main",
+    "page": "page:main",
     "soak": "soak:main",
 }
 

@@ -33,7 +33,7 @@ class SavedRun:
     @cached_property
     def summary(self) -> dict[str, Any] | None:
         path = self.folder / "summary.json"
-        return read_json(path, SUMMARY_FORMAT) if path.exists() else None
+        return read_json(path, SUMMARY_FORMAT, "trace", "digest") if path.exists() else None
 
     @cached_property
     def scenario_text(self) -> str:
@@ -63,14 +63,16 @@ class SavedRun:
             raise InputError(f"there is no node {node_id} in {self.folder}.")
 
 
-def read_json(path: Path, newest_format: int) -> dict[str, Any]:
+def read_json(path: Path, newest_format: int, *needed_keys: str) -> dict[str, Any]:
     try:
         data: dict[str, Any] = json.loads(read_text(path, _LARGEST_FILE_BYTES))
-        is_newer = data["format"] > newest_format
+        is_newer, is_whole = data["format"] > newest_format, data.keys() >= set(needed_keys)
     except (json.JSONDecodeError, TypeError, KeyError):
-        raise InputError(f"{path} is not as wsnemu wrote it. Run the scenario again.") from None
+        is_newer = is_whole = False
     if is_newer:
         raise InputError(f"{path} was written by a newer wsnemu. Upgrade to read it.")
+    if not is_whole:
+        raise InputError(f"{path} is not as wsnemu wrote it. Run the scenario again.")
     return data
 
 

@@ -21,7 +21,7 @@ _FRAME_LOSSES = {
     "cut": "the link was cut",
     "degraded": "lost on a degraded link",
     "burst": "lost in a burst",
-    "jammed": "jammed",
+    "jammed": "drowned by a jammer",
 }
 
 _ENDINGS = {
@@ -56,8 +56,9 @@ def packet_name(event: Event) -> str:
 
 def some(items: Iterable[object], separator: str = ", ") -> str:
     texts = list(map(str, items))
-    more = f" and {len(texts) - _ITEMS_SHOWN} more" if len(texts) > _ITEMS_SHOWN else ""
-    return separator.join(texts[:_ITEMS_SHOWN]) + more
+    if len(texts) <= _ITEMS_SHOWN + 1:
+        return separator.join(texts)
+    return f"{separator.join(texts[:_ITEMS_SHOWN])} and {len(texts) - _ITEMS_SHOWN} more"
 
 
 def frame_loss_meaning(reason: str) -> str:
@@ -67,11 +68,11 @@ def frame_loss_meaning(reason: str) -> str:
 def meaning(cause: Cause) -> str:
     """A cause in words, whichever node it happened at."""
     if cause.to is not None and cause.because is None:
-        return f"its last frame: {frame_loss_meaning(cause.reason)}"
+        return f"its last frame failed ({frame_loss_meaning(cause.reason)})"
     ending = _ENDINGS.get(cause.reason, "the protocol dropped it")
     if cause.because is None:
         return ending
-    return f"{ending}; its last frame: {frame_loss_meaning(cause.because)}"
+    return f"{ending}; its last frame failed ({frame_loss_meaning(cause.because)})"
 
 
 def place(cause: Cause) -> str:
@@ -85,12 +86,21 @@ def describe(event: Event) -> str:
     return f"{event['kind']}: {', '.join(details)}"
 
 
-def _loss(frame: Event, node_id: int) -> str:
-    reason, culprit = frame["losses"].get(node_id, ("out_of_range", None))
-    words = frame_loss_meaning(reason)
-    if "the receiver" in words:
-        return words.replace("the receiver", str(node_id))
-    return f"{words} at {node_id}" + ("" if culprit is None else f" with a frame from {culprit}")
+def _losses(frame: Event, node_ids: Iterable[int]) -> str:
+    alike: dict[tuple[str, int | None], list[int]] = {}
+    for node_id in node_ids:
+        alike.setdefault(frame["losses"].get(node_id, ("out_of_range", None)), []).append(node_id)
+    is_broadcast = frame["to"] == BROADCAST
+    return some((_loss(*loss, ids, is_broadcast) for loss, ids in alike.items()), "; ")
+
+
+def _loss(reason: str, culprit: int | None, node_ids: list[int], is_broadcast: bool) -> str:
+    words, where = frame_loss_meaning(reason), some(node_ids)
+    if "the receiver" in words and len(node_ids) == 1:
+        return words.replace("the receiver", where)
+    if culprit is not None:
+        return f"{words} at {where} with a frame from {culprit}"
+    return f"{words} at {where}" if is_broadcast else words
 
 
 def _frame(frame: Event) -> str:
@@ -101,10 +111,10 @@ def _frame(frame: Event) -> str:
     )
     if to == BROADCAST:
         heard = some(each for each in receivers if each not in losses) or "nobody"
-        lost = some((_loss(frame, each) for each in losses), "; ")
+        lost = _losses(frame, losses)
         return f"{head}: heard by {heard}" + (f"; {lost}" if lost else "")
     if to in losses or to not in receivers:
-        return f"{head}: {_loss(frame, to)}"
+        return f"{head}: {_losses(frame, [to])}"
     return f"{head}: received at {frame['rssi_dbm'][receivers.index(to)]:.0f} dBm"
 
 

@@ -3,6 +3,7 @@
 It only reads the run, so a run is the same with any trace.
 """
 
+from emulator.air.propagation import Coverage
 from emulator.air.queue import NEVER_NS
 from emulator.results.events import Record
 from emulator.runtime.session import Session
@@ -24,7 +25,8 @@ class Sampler:
         self._world = session.world
         self._queue = session.world.queue
         self._links: dict[int, _Links] = {}
-        self._moved: set[int] = set()
+        self._coverages: dict[int, Coverage] = {}
+        self._revision = -1
         self._cuts: list[object] = []
         self._lag = LagHistogram()
         self._is_refresh_due = False
@@ -43,13 +45,10 @@ class Sampler:
             self._world.recorder.listen(self._on_event)
             for wall in self._world.medium.propagation.walls.all:
                 self._world.recorder.note("wall", wall[:2], wall[2:4], wall.loss_db)
-            self._moved.update(self._world.stations)
             self._tick(None)
 
     def _on_event(self, record: Record) -> None:
-        if record[1] in ("move", "node"):
-            self._moved.add(record[2])
-        elif record[1] == "fault" and not self._is_refresh_due:
+        if record[1] == "fault" and not self._is_refresh_due:
             self._is_refresh_due = True
             self._queue.call_later(0, self._note_links)  # once the fault has been applied
 
@@ -71,27 +70,27 @@ class Sampler:
 
     def _note_links(self, _: None) -> None:
         self._is_refresh_due = False
-        moved, self._moved = self._moved, set()
-        if self._cuts != self._world.medium.cuts:
-            self._cuts = list(self._world.medium.cuts)
-            moved = set(self._world.stations)
-        nearby: set[int] = set()
-        for node_id in sorted(moved):
-            nearby.update(self._links.get(node_id, ([], []))[0], self._note_links_of(node_id))
-        for node_id in sorted(nearby - moved):
-            self._note_links_of(node_id)
-
-    def _note_links_of(self, node_id: int) -> list[int]:
         medium = self._world.medium
-        if node_id not in self._world.plan.positions:
-            return []
-        coverage = medium.propagation.coverage(node_id)
+        if medium.revision == self._revision:
+            return
+        self._revision = medium.revision
+        if self._cuts != medium.cuts:
+            self._cuts = list(medium.cuts)
+            self._coverages.clear()
+        for node_id in self._world.plan.positions:
+            # The air keeps a node's coverage until something near it changes.
+            coverage = medium.propagation.coverage(node_id)
+            if coverage is not self._coverages.get(node_id):
+                self._coverages[node_id] = coverage
+                self._note_links_of(node_id, coverage)
+
+    def _note_links_of(self, node_id: int, coverage: Coverage) -> None:
         least = _WEAKEST_LINK * max(coverage.delivery, default=0)
         chances = zip(coverage.ids, coverage.delivery, strict=True)
         neighbours = [each for each, chance in chances if chance > least]
-        cut = {each for is_cut in medium.cuts for each in neighbours if is_cut(node_id, each)}
+        cuts = self._world.medium.cuts
+        cut = {each for is_cut in cuts for each in neighbours if is_cut(node_id, each)}
         links = (neighbours, sorted(cut))
         if links != self._links.get(node_id):
             self._links[node_id] = links
             self._world.recorder.note("links", node_id, *links)
-        return neighbours

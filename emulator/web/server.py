@@ -43,14 +43,7 @@ class Site:
         self._is_indexed = False
         self._damage: str | None = None
         self._latest_ns = 0
-        scenario = run.scenario
-        self._about = {
-            "name": run.name,
-            "folder": str(run.folder),
-            "protocol": str(scenario["protocol"]["name"]).rpartition(":")[2],
-            "seed": scenario["seed"],
-            "duration_s": None if scenario["duration"] == "forever" else scenario["duration"],
-        }
+        self._about = _about(run)
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -85,6 +78,15 @@ class Site:
                 self._control = None
         return None
 
+    async def _catch_up(self) -> dict[str, Any] | None:
+        """Read the log up to a live run's present. Returns the state of its clock."""
+        clock = await self._ask({"clock": None})
+        if clock is not None:
+            self._index()
+            if self._is_indexed:
+                self._latest_ns = max(self._latest_ns, to_ns(clock["time_s"]))
+        return clock
+
     def _time_ns(self, request: web.Request, name: str = "at") -> int:
         return min(to_ns(_number(request, name, _LATEST_S)), self._latest_ns)
 
@@ -96,11 +98,7 @@ class Site:
         return web.json_response(self._about | charts | {"walls": walls, "damage": self._damage})
 
     async def _scene(self, request: web.Request) -> web.Response:
-        clock = await self._ask({"clock": None})
-        if clock is not None:
-            self._index()
-            if self._is_indexed:
-                self._latest_ns = max(self._latest_ns, to_ns(clock["time_s"]))
+        clock = await self._catch_up()
         time_ns = self._time_ns(request)
         if "step" in request.query:
             frame = next(self._recording.frames_from(time_ns + 1), None)
@@ -137,7 +135,21 @@ class Site:
         reply = await self._ask(command)
         if reply is None:
             raise InputError("this run is not live, so it cannot be changed.")
+        await self._catch_up()  # so that the next question finds what this did
         return web.json_response(reply)
+
+
+def _about(run: SavedRun) -> dict[str, Any]:
+    """The folder's scenario may since have been edited, so little is assumed of it."""
+    protocol, duration = run.scenario.get("protocol"), run.scenario.get("duration")
+    name = protocol.get("name") if isinstance(protocol, dict) else protocol
+    return {
+        "name": run.name,
+        "folder": str(run.folder),
+        "protocol": str(name).rpartition(":")[2],
+        "seed": str(run.scenario.get("seed")),  # it may be too long for a JavaScript number
+        "duration_s": duration if isinstance(duration, int | float) else None,
+    }
 
 
 def _number(request: web.Request, name: str, default: float = math.nan) -> float:

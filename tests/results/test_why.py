@@ -131,7 +131,7 @@ def test_a_story_has_retries_and_lost_acks(run, relay):
     story = explain_packet(saved, (2, 0))
     texts = [step["text"] for step in story["steps"]]
     assert story["undelivered"] == 0
-    assert texts.count("1 -> 2, ACK: the link was cut at 2") == 4
+    assert texts.count("1 -> 2, ACK: the link was cut") == 4
     assert texts[-3].startswith("2 -> 1, retry 3: received at -")
     assert texts[-1] == "2 gives up on its frame to 1: no_ack"
 

@@ -200,7 +200,7 @@ def test_the_report_on_a_run(page, finished):
     assert wsnemu("report", ".", cwd=finished.folder).returncode == 0
     page.goto((finished.folder / "report.html").as_uri())
     expect(page.locator("h1 .badge")).to_have_text("failed")
-    assert f"of {finished.packets['sent']} packets delivered" in page.inner_text(".tiles")
+    assert f"delivered, of {finished.packets['sent']}" in page.inner_text(".tiles")
     losses = page.locator("section", has_text="Why packets were lost")
     counts = map(int, losses.locator(".bar").all_inner_texts())
     assert sum(counts) == finished.packets["sent"] - finished.packets["delivered"]

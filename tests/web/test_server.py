@@ -1,14 +1,18 @@
 """The page's routes and guards, and a live run steered through them."""
 
 import json
+import os
+import pty
+import signal
 import socket
+import subprocess
 
 import pytest
 
 from emulator import InputError
 from emulator.web.door import open_door
-from tests.support import grid, line, simulate, wait_until, wsnemu
-from tests.web.serving import serve, write_scenario
+from tests.support import ENV, WSNEMU, grid, line, simulate, wait_until, wsnemu
+from tests.web.serving import Served, serve, write_scenario
 
 ENDLESS = grid(3, protocol="tree", duration="forever", traffic=[{"every": 1}])
 CRASH = json.dumps({"fault": {"crash": 9}})
@@ -136,6 +140,31 @@ def test_a_run_with_a_page_still_ends_by_itself_with_clean_json(tmp_path):
     done = wsnemu("run", name, "--clock", "virtual", "--web", "--json", cwd=tmp_path)
     assert json.loads(done.stdout)["status"] == "finished"
     assert "Traceback" not in done.stderr
+
+
+def test_at_a_terminal_the_page_outlives_the_run_until_ctrl_c(tmp_path):
+    scenario = line(2, protocol="flood", duration=0.2, expect={"frames.sent": "> 0"})
+    command = [*WSNEMU, "run", write_scenario(tmp_path, scenario), "--clock=virtual", "--web"]
+    keyboard, terminal = pty.openpty()
+    pipes = {"stdin": terminal, "stdout": terminal, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, cwd=tmp_path, env=ENV, text=True, **pipes) as process:
+        try:
+            served = Served(process, process.stderr.readline().split()[-1])
+            assert "stays up" in process.stderr.readline()
+            wait_until(lambda: served.get("scene")["ending"] == "finished")
+            assert "not live" in served.control(fault={"crash": 1})["error"]
+            process.send_signal(signal.SIGINT)
+            assert process.wait(60) == 1  # the run's own verdict
+        finally:
+            process.kill()
+            os.close(keyboard)
+            os.close(terminal)
+
+
+def test_in_a_container_the_printed_address_is_still_a_local_one():
+    door = open_door("0.0.0.0:0")
+    door.socket.close()
+    assert door.host == "127.0.0.1"
 
 
 def test_addresses_that_cannot_be_used(live):

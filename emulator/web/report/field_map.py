@@ -51,7 +51,7 @@ def field_map(scene: Scene, delivery: Mapping[int, tuple[int, int]]) -> list[Ele
     by_layer = sorted(nodes.values(), key=lambda node: node.is_sink)
     svg = tag(
         "svg",
-        lines(sorted(links) if len(links) <= _MOST_LINKS else [], "#e9edf4", 1.0),
+        lines(sorted(links) if len(links) <= _MOST_LINKS else [], "#e3e8f1", 1.0),
         lines(parents, _PARENT, 1.4 if project.radius > 6 else 0.8),
         tag("path", d=walls, stroke=_WALL, stroke_width=4, stroke_linecap="round"),
         *(_marker(node, project, delivery.get(node.id)) for node in by_layer),

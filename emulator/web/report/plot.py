@@ -27,8 +27,8 @@ class Axis(NamedTuple):
 def linear_axis(most: float, label: Callable[[float], str], *, is_exact: bool = False) -> Axis:
     """From zero, with round ticks. It ends on a tick unless `is_exact`."""
     most = most or 1
-    power = 10 ** math.floor(math.log10(most / 5))
-    step = next(each * power for each in (1, 2, 5, 10) if each * power >= most / 5.001)
+    power = 10 ** math.floor(math.log10(most / 6))
+    step = next(each * power for each in (1, 2, 5, 10) if each * power >= most / 6.001)
     steps = math.floor(most / step + 1e-9) if is_exact else math.ceil(most / step - 1e-9)
     ticks = [(index * step, label(index * step)) for index in range(steps + 1)]
     return Axis(0, most if is_exact else steps * step, ticks)
@@ -80,8 +80,7 @@ class Chart:
         self.svg.append(tag("rect", tag("title", title), width=1, **box))
 
     def column(self, middle: float, value: float, colour: str, title: str) -> None:
-        width = (_RIGHT - _LEFT) / (self._across.high - self._across.low)
-        width *= 0.8 if width > 4 else 1
+        width = 0.8 * (_RIGHT - _LEFT) / (self._across.high - self._across.low)
         box = {"x": self._x(middle) - width / 2, "y": self._y(value), "width": width}
         height = _BOTTOM - self._y(value)
         self.svg.append(tag("rect", tag("title", title), height=height, fill=colour, **box))

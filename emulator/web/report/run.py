@@ -18,7 +18,7 @@ from node_agent.errors import InputError
 from node_agent.units import format_time
 
 _FAULTS_LISTED = 50
-_MOST_COLUMNS = 140
+_MOST_COLUMNS = 100
 _PERCENT = linear_axis(1, "{:.0%}".format)
 
 Summary = dict[str, Any]
@@ -44,16 +44,16 @@ def run_report(run: SavedRun) -> str:
         _verdict(summary),
         _headlines(summary),
         _troubles(summary),
+        _expectations(summary),
         *traced,
         _frame_losses(summary),
-        _expectations(summary),
         _faults(summary),
         _scenario(run, summary),
     )
 
 
 def _percent(ratio: float | None) -> str:
-    return "-" if ratio is None else f"{math.floor(ratio * 1000 + 1e-9) / 1000:.1%}"
+    return "-" if ratio is None else f"{ratio if ratio == 1 else min(ratio, 0.999):.1%}"
 
 
 def _time(time_s: float | None) -> str:
@@ -76,11 +76,12 @@ def _verdict(summary: Summary) -> Child:
 def _headlines(summary: Summary) -> Element:
     packets, latency_s, hops = summary["packets"], summary["latency_s"], summary["hops_mean"]
     return tiles(
-        (_percent(summary["delivery_ratio"]), f"of {packets['sent']:,} packets delivered"),
-        (_time(latency_s["p50"]), f"median latency; p99 {_time(latency_s['p99'])}"),
+        (_percent(summary["delivery_ratio"]), f"delivered, of {packets['sent']:,}"),
+        (_time(latency_s["p50"]), "median latency"),
+        (_time(latency_s["p99"]), "p99 latency"),
         ("-" if hops is None else f"{hops:.1f}", "hops on average"),
         (f"{summary['frames']['sent']:,}", "frames sent"),
-        (_joules(summary["energy_j"]), f"spent; {_joules(summary['transmit_energy_j'])} sending"),
+        (_joules(summary["energy_j"]), "spent by radios"),
     )
 
 
@@ -93,14 +94,15 @@ def _frame_losses(summary: Summary) -> Element:
     frames = summary["frames"]
     most = max(frames["lost"].values(), default=1)
     rows = [
-        (tag("span", reason, note(frame_loss_meaning(reason))), bar(count, most))
+        (reason, bar(count, most), frame_loss_meaning(reason))
         for reason, count in frames["lost"].items()
     ]
     total = f"Counted at each node in reach. {frames['received']:,} receptions succeeded."
-    return card("Frames lost", table(("reason", "frames"), rows) if rows else None, note(total))
+    listing = table(("reason", "frames", ""), rows) if rows else None
+    return card("Frames lost", listing, note(total), is_wide=True)
 
 
-def _expectations(summary: Summary) -> Element:
+def _expectations(summary: Summary) -> Child:
     rows = [
         (
             tag("span", each["name"], note(each["detail"]) if each["detail"] else None),
@@ -110,9 +112,8 @@ def _expectations(summary: Summary) -> Element:
         )
         for each in summary["expectations"]
     ]
-    if not rows:
-        return card("Expectations", note("The scenario has no 'expect'."))
-    return card("Expectations", table(("name", "value", "expected", ""), rows))
+    listing = table(("name", "value", "expected", ""), rows)
+    return card("Expectations", listing, is_wide=True) if rows else None
 
 
 def _faults(summary: Summary) -> Child:
@@ -195,7 +196,7 @@ class _TracedRun:
             chart.band(fault["start_s"], end_s, fault["label"])
         for key, colour, _ in lines:
             known = [(each["time_s"], each[key]) for each in self._points if each[key] is not None]
-            chart.line(known, colour, is_filled=len(lines) == 1)
+            chart.line(known, colour)
         keys = [(colour, meaning) for _, colour, meaning in lines]
         return card(title, chart.svg, legend(*keys, *([(AMBER, "fault")] if faults else [])))
 
@@ -237,16 +238,17 @@ class _TracedRun:
         ]
         if not spent:
             return card(title, note("The log has no energy."))
-        size = math.ceil(len(spent) / _MOST_COLUMNS)
-        groups = (spent[index : index + size] for index in range(0, len(spent), size))
-        columns = [(group[0][0], *max(group, key=lambda each: each[1])) for group in groups]
-        every = math.ceil(len(columns) / 9)
-        ticks = [(index, str(columns[index][0])) for index in range(0, len(columns), every)]
         top_id, top_j = max(spent, key=lambda each: each[1])
-        chart = Chart(title, Axis(-0.5, len(columns) - 0.5, ticks), linear_axis(top_j, _joules))
-        for index, (_, node_id, energy_j) in enumerate(columns):
+        up, keys = linear_axis(top_j, _joules), [(BLUE, f"most: node {top_id}, {_joules(top_j)}")]
+        if len(spent) > _MOST_COLUMNS:
+            ranked = sorted((energy_j for _, energy_j in spent), reverse=True)
+            chart = Chart(title, linear_axis(len(ranked), "{:,.0f}".format, is_exact=True), up)
+            chart.line(list(enumerate(ranked)), BLUE, is_filled=True)
+            return card(title, chart.svg, legend(*keys, (PALE_BLUE, "nodes, from most to least")))
+        every = math.ceil(len(spent) / 9)
+        ticks = [(index, str(spent[index][0])) for index in range(0, len(spent), every)]
+        chart = Chart(title, Axis(-0.5, len(spent) - 0.5, ticks), up)
+        for index, (node_id, energy_j) in enumerate(spent):
             colour = BLUE if node_id == top_id else PALE_BLUE
             chart.column(index, energy_j, colour, f"node {node_id}: {_joules(energy_j)}")
-        keys = [(BLUE, f"most: node {top_id}, {_joules(top_j)}")]
-        keys += [(PALE_BLUE, f"a column is the most among {size} nodes")] if size > 1 else []
         return card(title, chart.svg, legend(*keys))

@@ -17,7 +17,7 @@ Sweep = dict[str, Any]
 
 
 def sweep_report(folder: Path) -> str:
-    sweep = read_json(folder / "sweep.json", FORMAT)
+    sweep = read_json(folder / "sweep.json", FORMAT, "runs", "means", "plots")
     runs, failures = sweep["runs"], sweep["failures"]
     axes = "; ".join(f"{axis}: {', '.join(map(str, each))}" for axis, each in sweep["axes"].items())
     verdict = f"{len(failures):,} did not pass" if failures else "passed"

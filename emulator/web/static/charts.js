@@ -4,9 +4,9 @@ import { blank, duration, figure, theme } from "./dom.js";
 
 const PAD = { left: 46, right: 8, top: 7, bottom: 18 };
 
-function roundUp(value) {
+function roundUp(value, digits = [1, 2, 5, 10]) {
   const power = 10 ** Math.floor(Math.log10(value));
-  return power * [1, 2, 5, 10].find((each) => each * power >= value * 0.999);
+  return power * digits.find((each) => each * power >= value * 0.999);
 }
 
 /** A cleared canvas with a time axis along its foot. */
@@ -14,8 +14,8 @@ function frame(canvas, startS, endS) {
   const { pen, width, height } = blank(canvas);
   const [left, right, top, bottom] = [PAD.left, width - PAD.right, PAD.top, height - PAD.bottom];
   const x = (timeS) => left + ((timeS - startS) / (endS - startS)) * (right - left);
-  const write = (text, atX, atY, align) => {
-    Object.assign(pen, { fillStyle: theme.muted, textAlign: align, textBaseline: "middle" });
+  const write = (text, atX, atY, align, colour = theme.muted) => {
+    Object.assign(pen, { fillStyle: colour, textAlign: align, textBaseline: "middle" });
     pen.font = `11px ${theme.font}`;
     pen.fillText(text, atX, atY);
   };
@@ -39,7 +39,7 @@ function timeAt(canvas, event, startS, endS) {
 export class Chart {
   #shown = { points: [], faults: [], endS: 1 };
 
-  /** `main` is filled in, and `worst` is a faint line above it. */
+  /** `main` and `worst` name the figures of a point: a bold line, and a faint one above it. */
   constructor(canvas, { main, worst, colour, isShare }, onSeek) {
     Object.assign(this, { canvas, main, worst, colour });
     this.top = isShare ? 1 : null;
@@ -61,7 +61,8 @@ export class Chart {
   draw({ points, faults }, { time_s: nowS, latest_s: latestS }, endS) {
     this.#shown = { points, faults, endS };
     const { pen, x, write, box, left, right, top, bottom } = frame(this.canvas, 0, endS);
-    const most = this.top ?? roundUp(Math.max(1e-3, ...points.map((point) => point[this.worst])));
+    const worst = Math.max(1e-3, ...points.map((point) => point[this.worst] ?? 0));
+    const most = this.top ?? roundUp(worst, [1, 2, 3, 4, 6, 8, 10]);
     const y = (value) => bottom - (value / most) * (bottom - top);
     for (const value of [0, most / 2, most]) {
       box(theme.line, left, Math.round(y(value)), right - left, 1);
@@ -71,6 +72,9 @@ export class Chart {
       const [from, to] = [x(fault.start_s), x(fault.end_s ?? Math.max(latestS, fault.start_s))];
       box(`${theme.warn}${faults.length > 8 ? "08" : "12"}`, from, top, to - from, bottom - top);
       box(`${theme.warn}b0`, from, top, 1, bottom - top);
+      const isAlone = !faults.some((other) => other !== fault && x(other.start_s) < to && x(other.end_s ?? endS) > from);
+      const fits = pen.measureText(fault.label).width < to - from - 7;
+      if (this.top && isAlone && fits) write(fault.label, from + 4, bottom - 9, "left", theme.warn);
     }
     for (const key of [this.worst, this.main].filter(Boolean)) {
       const known = points.filter((point) => point[key] !== null);
@@ -79,11 +83,7 @@ export class Chart {
       for (const point of known) pen.lineTo(x(point.time_s), y(point[key]));
       Object.assign(pen, { strokeStyle: this.colour + (isMain ? "" : "66"), lineWidth: isMain ? 1.8 : 1 });
       pen.stroke();
-      if (!isMain || !known.length) continue;
       if (known.length === 1) box(this.colour, x(known[0].time_s) - 2, y(known[0][key]) - 2, 4, 4);
-      for (const point of [known.at(-1), known[0]]) pen.lineTo(x(point.time_s), bottom);
-      pen.fillStyle = `${this.colour}1f`;
-      pen.fill();
     }
     box(theme.text, Math.round(x(nowS)), top - 3, 1, bottom - top + 3);
   }

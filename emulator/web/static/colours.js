@@ -72,7 +72,7 @@ function ofGroups(values, key) {
     if (number(name) === undefined) groupNumbers.set(`${key} ${name}`, groupNumbers.size);
   }
   const of = (value) => PALETTE[number(value) % PALETTE.length];
-  const entry = (name) => ({ colour: of(name), text: `${key} ${name.slice(0, 24)}` });
+  const entry = (name, index) => ({ before: index ? "" : `${key}\u2003`, colour: of(name), text: name.slice(0, 16) });
   const legend = names.length > GROUPS_NAMED ? [{ text: `${names.length} values of ${key}` }] : names.map(entry);
   return { of, legend };
 }

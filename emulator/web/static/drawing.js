@@ -24,16 +24,20 @@ function cross(pen, x, y, size) {
   pen.lineTo(x - size, y + size);
 }
 
-function stroke(pen, colour, width, alpha, trace, dashes = []) {
-  Object.assign(pen, { strokeStyle: colour, lineWidth: width, globalAlpha: alpha });
-  pen.setLineDash(dashes);
+function stroke(pen, colour, width, alpha, trace, dashes) {
+  pen.strokeStyle = colour;
+  pen.lineWidth = width;
+  pen.globalAlpha = alpha;
+  if (dashes) pen.setLineDash(dashes);
   pen.beginPath();
   trace();
   pen.stroke();
+  if (dashes) pen.setLineDash([]);
 }
 
 function fill(pen, colour, alpha, trace) {
-  Object.assign(pen, { fillStyle: colour, globalAlpha: alpha });
+  pen.fillStyle = colour;
+  pen.globalAlpha = alpha;
   pen.beginPath();
   trace();
   pen.fill();
@@ -50,7 +54,7 @@ function arrow(pen, camera, from, to, colour, width, alpha) {
   stroke(pen, colour, width, alpha, () => line(pen, camera, from, to));
   const [length, gap] = [Math.hypot(x2 - x1, y2 - y1), camera.radius + 2];
   const head = 2 * width + camera.radius * 0.4;
-  if (camera.radius < 4.5 || length < 2 * gap + head) return;
+  if (camera.radius < 5 || length < 2 * gap + head) return;
   const [dx, dy] = [(x2 - x1) / length, (y2 - y1) / length];
   const [tipX, tipY] = [x2 - dx * gap, y2 - dy * gap];
   fill(pen, colour, Math.min(1, alpha * 1.3), () => {
@@ -113,19 +117,26 @@ export function drawNodes(canvas, camera, { nodes, colourOf, layers, selection, 
   const radius = camera.radius;
   const near = [...nodes.values()].filter(inView(canvas, camera, 200));
   for (const node of near) {
-    const shade = Math.min(1, Number(node.state.shade));
-    const halo = () => circle(pen, camera.x(node.x), camera.y(node.y), radius * (1.45 + 0.75 * shade));
+    const shade = Math.sqrt(Math.min(1, Number(node.state.shade)));
+    const halo = () => circle(pen, camera.x(node.x), camera.y(node.y), radius * (1.3 + 0.8 * shade));
     if (shade > 0) fill(pen, colourOf(node), 0.08 + 0.22 * shade, halo);
   }
   for (const node of layers.parents ? near : []) {
     for (const id of [node.state.parents ?? []].flat()) {
       const [parent, width] = [nodes.get(id), radius < 5 ? 1 : 1.5];
-      if (parent) arrow(pen, camera, node, parent, colourOf(node), width, story ? 0.18 : 0.6);
+      if (parent) arrow(pen, camera, node, parent, colourOf(node), width, 0.6);
     }
   }
-  if (story) drawRoute(pen, camera, nodes, story);
-  near.sort((a, b) => a.is_sink - b.is_sink);
-  for (const node of near) drawNode(pen, camera, node, colourOf(node), selection.has(node.id));
+  const prominence = (node) => node.is_sink + 2 * selection.has(node.id);
+  near.sort((a, b) => prominence(a) - prominence(b));
+  const draw = (node) => drawNode(pen, camera, node, colourOf(node), selection.has(node.id));
+  near.forEach(draw);
+  if (!story) return;
+  // The rest of the field fades behind a packet's route.
+  fill(pen, theme.ground, 0.62, () => pen.rect(0, 0, canvas.width, canvas.height));
+  const involved = new Set(story.steps.map((step) => step.node));
+  drawRoute(pen, camera, nodes, story);
+  near.filter((node) => involved.has(node.id) || prominence(node)).forEach(draw);
 }
 
 function drawNode(pen, camera, node, colour, isSelected) {

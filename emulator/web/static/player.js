@@ -105,12 +105,11 @@ export class Player {
     this.#take(first);
     for (;;) {
       const woken = new Promise((resolve) => (this.#wake = resolve));
-      const isStill = !this.clock && !this.isPlaying && this.scene.ending !== null;
       const waitMs = this.isPaused || document.hidden ? IDLE_POLL_MS : POLL_MS;
-      const rested = new Promise((resolve) => isStill || setTimeout(resolve, waitMs));
+      const rested = new Promise((resolve) => setTimeout(resolve, waitMs));
       await this.#poll();
-      const hasEnded = !this.clock && !this.isPlaying && this.scene.ending !== null;
-      if (hasEnded || !isStill) await Promise.race([woken, rested]);
+      const isStill = !this.isPlaying && this.scene.ending !== null;
+      await (isStill ? woken : Promise.race([woken, rested]));
     }
   }
 
