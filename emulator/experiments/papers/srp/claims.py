@@ -69,6 +69,8 @@ def single_sink(runs: Table) -> Iterator[Check]:
     yield at_most("SRP's delay in seconds", delay_s["srp"], 0.1)
     yield factor("SHR's delay in seconds", delay_s["shr"], 1)
     yield factor("AODV's delay in seconds", delay_s["aodv"], 100)
+    srp = [each["settled_delivery"] for each in runs.where(protocol="srp").by("random").values()]
+    yield at_most("SRP's fall in delivery from 10 sources", srp[0] - srp[-1], 0.05, percent=True)
     for protocol in ("shr", "aodv"):
         ours = busiest.where(protocol=protocol)["settled_delivery"]
         yield ratio(f"{protocol.upper()}'s delivery", ours, 0.6)

@@ -4,7 +4,7 @@ topology:
   random: {nodes: 500, area: [2000m, 2000m]}
 sinks: []
 radio: {preset: wifi, bit_rate: 1Mbps}
-# The authors' simulator senses a carrier 13.7 dB below what it can receive: 4.84 ranges of free space.
+# As in wide-field.yaml, but in free space 13.7 dB is 4.84 ranges.
 air: {range: 250m, exponent: 2, interference_range: 1210m}
 protocol: srp
 traffic:  # places are random, so these are ten random pairs

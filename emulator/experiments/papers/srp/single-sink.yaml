@@ -1,11 +1,11 @@
 # Section 4.4.1. A sink in a corner gives about the paper's mean of 7.8 hops.
-# To save CPU time it lasts 1,000 s of the paper's 3,000, and the first 200 s are not counted.
+# To save CPU time traffic lasts 1,000 s of the paper's 3,000, and the first 200 s are not counted.
 title: Many sources and one sink
 scenario: dense-field.yaml
 set:
-  duration: 1000s
+  duration: 1300s  # time for even the paper's 100 s delays to end
   sinks: {near: [0m, 0m]}
-  traffic: [{from: {random: 100}, to: sink, every: 40s, size: 1000B, stop: 980s}]
+  traffic: [{from: {random: 100}, to: sink, every: 40s, size: 1000B, stop: 1000s}]
 vary:
   protocol: [srp, shr, aodv]
   traffic.0.from.random: [10, 100]

@@ -4,7 +4,8 @@ topology:
   random: {nodes: 1200, area: [150m, 150m]}
 sinks: {near: [0m, 0m]}
 radio: {preset: wifi, bit_rate: 1Mbps}
-# The authors' simulator senses a carrier 13.7 dB below what it can receive: 2.2 ranges of two-ray.
+# In the authors' simulator a signal 13.7 dB too weak to receive is still sensed, and can collide.
+# Under two-ray propagation that is 2.2 ranges. Their receivers capture at 10 dB, and these never.
 air: {range: 10m, exponent: 4, interference_range: 22m}
 protocol: srp
 traffic:
