@@ -196,6 +196,7 @@ def test_a_branch_follows_its_only_parent_to_another_cluster():
     node = joined()
     node.hear(7, Bid(at(5, hue=2), 200).pack())
     assert standing(node) == (2, 5, (7,))
+    assert node.counts["cluster_changes"] == 1
 
 
 def test_the_parent_list_keeps_the_eight_highest_bidders():

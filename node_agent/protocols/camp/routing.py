@@ -124,7 +124,6 @@ class Camp(Protocol):
                 self.join(sender, offered, bid)
             case Case.CONSIDER_CHANGE:
                 if self.is_worth_moving(self.colour, self.parents.best().bid, offered, bid):
-                    self.node.count("cluster_changes")
                     self.join(sender, offered, bid)
 
     def is_worth_moving(self, held: Colour, held_bid: int, offered: Colour, bid: int) -> bool:
@@ -143,6 +142,9 @@ class Camp(Protocol):
         )
 
     def join(self, parent: int, colour: Colour, bid: int) -> None:
+        last = self.lost_colour if self.colour == GRAY else self.colour
+        if last != GRAY and last.hue != colour.hue:
+            self.node.count("cluster_changes")
         self.colour = colour
         self.parents.clear()
         self.parents.add(parent, bid)
