@@ -1,0 +1,3 @@
+"""Michalski and Makowski, "A Routing Protocol with Distributed Topology Maintenance in Wireless
+Sensor Networks".
+"""
