@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from emulator.experiments.sweep.estimate import Estimate, figure
 
@@ -72,7 +72,7 @@ def between(what: str, ours: Estimate, low: float, high: float, *, percent: bool
     return _check(what, ours, stated, low, high, percent)
 
 
-def rises(what: str, ours: Mapping[object, Estimate], *, percent: bool = False) -> Check:
+def rises(what: str, ours: Mapping[Any, Estimate], *, percent: bool = False) -> Check:
     """A trend agrees if the last value is clearly beyond the first, and no step clearly goes back.
 
     A change is clear if it shows under every seed, or its 95% interval leaves out zero.
@@ -80,13 +80,11 @@ def rises(what: str, ours: Mapping[object, Estimate], *, percent: bool = False) 
     return _trend(what, ours, "rises", 1, percent)
 
 
-def falls(what: str, ours: Mapping[object, Estimate], *, percent: bool = False) -> Check:
+def falls(what: str, ours: Mapping[Any, Estimate], *, percent: bool = False) -> Check:
     return _trend(what, ours, "falls", -1, percent)
 
 
-def _trend(
-    what: str, ours: Mapping[object, Estimate], word: str, sign: int, percent: bool
-) -> Check:
+def _trend(what: str, ours: Mapping[Any, Estimate], word: str, sign: int, percent: bool) -> Check:
     estimates = tuple(ours.values())
     steps = [after - before for before, after in pairwise(estimates)]
     agrees = (

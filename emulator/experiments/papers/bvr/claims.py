@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from emulator.experiments.claims import Check, at_least, at_most, between, claim, factor, ratio
+from emulator.experiments.claims import Check, at_least, at_most, claim, factor, ratio, rises
 from emulator.experiments.sweep.table import Table
 
 _STILL_HIGH = 0.9  # the paper says only "mostly high"
@@ -17,24 +17,37 @@ def success(density: Table) -> Iterator[Check]:
             yield ratio(f"{routing}, {field}", ours, paper)
 
 
-@claim("bvr-two-hop", "Table 3", "A few two-hop tables remove most floods.", "two-hop")
-def two_hop(runs: Table) -> Iterator[Check]:
+@claim("bvr-two-hop", "Table 3", "A few two-hop tables remove most floods.", "two-hop", "density")
+def two_hop(runs: Table, density: Table) -> Iterator[Check]:
     for field, unflooded, fetching in [("dense", 0.997, 0.05), ("sparse", 0.97, 0.15)]:
-        ours = runs.where(density=field)
+        ours, one_hop = runs.where(density=field), density.where(density=field, routing="bvr")
         yield ratio(f"without a flood, {field}", ours["success"], unflooded)
-        yield ratio(f"nodes that fetch, {field}", ours["two_hop_share"], fetching)
+        both = {"one hop": one_hop["success"], "two": ours["success"]}
+        yield rises(f"gain over one hop, {field}", both, percent=True)
+        # Five points either way would let no fetching at all pass for 5%.
+        yield factor(f"share of nodes that fetch, {field}", ours["two_hop_share"], fetching)
 
 
 @claim(
-    "bvr-stretch", "Sections 4.2, 4.6", "Paths are short and floods small.", "density", "beacons"
+    "bvr-stretch",
+    "Sections 4.1, 4.2, 4.6",
+    "Every packet arrives, paths are short and floods are small.",
+    "density",
+    "beacons",
 )
 def stretch(density: Table, beacons: Table) -> Iterator[Check]:
-    bvr, geo = (density.where(density="dense", routing=each) for each in ("bvr", "geo"))
-    yield factor("hops", bvr["hops_mean"], 17.5)
-    yield at_most("path stretch", bvr["hop_stretch"] / geo["hop_stretch"], 1.1)
-    yield at_most("transmission stretch", bvr["transmission_stretch"], 1.1)
+    bvr, geo = density.where(routing="bvr"), density.where(routing="geo")
+    yield at_least("delivery", bvr["delivery_ratio"], 1, percent=True)
+    yield factor("hops, dense", bvr.where(density="dense")["hops_mean"], 17.5)
+    for field, ours in bvr.by("density").items():
+        path_stretch = ours["hop_stretch"] / geo.where(density=field)["hop_stretch"]
+        yield at_most(f"path stretch, {field}", path_stretch, 1.1)
+        yield at_most(f"transmission stretch, {field}", ours["transmission_stretch"], 1.1)
     for count, scope in [(10, 7), (70, 3)]:
-        yield factor(f"flood scope, r={count}", beacons.where(beacons=count)["flood_scope"], scope)
+        ours = beacons.where(beacons=count)
+        path_stretch = ours["hop_stretch"] / geo.where(density="dense")["hop_stretch"]
+        yield at_most(f"path stretch, r={count}", path_stretch, 1.1)
+        yield factor(f"flood scope, r={count}", ours["flood_scope"], scope)
 
 
 @claim("bvr-scaling", "Section 4.4", "With two-hop tables, 10 beacons suit any size.", "scaling")
@@ -58,8 +71,9 @@ def obstacles(runs: Table) -> Iterator[Check]:
     "mote-deaths",
 )
 def testbed(intel: Table, grenoble: Table, deaths: Table) -> Iterator[Check]:
-    for name, runs in [("Intel Lab", intel), ("Grenoble", grenoble)]:
-        yield at_least(f"delivery, {name}", runs["delivery_ratio"], 0.985, percent=True)
+    for runs in (intel, grenoble):
+        among = f"{runs['motes'].mean or 0:.0f} connected motes of {runs['nodes'].mean or 0:.0f}"
+        yield at_least(f"delivery among {among}", runs["delivery_ratio"], 0.985, percent=True)
     for band in (20, 40, 60, 80):
         ours = deaths[f"delivery_to_{band}_dead"]
         yield at_least(f"delivery, {band - 20}-{band}% dead", ours, _STILL_HIGH, percent=True)
@@ -67,6 +81,11 @@ def testbed(intel: Table, grenoble: Table, deaths: Table) -> Iterator[Check]:
 
 @claim("bvr-beacon-loss", "Section 6.3.2", "Dead beacons are replaced.", "beacon-deaths")
 def beacon_loss(runs: Table) -> Iterator[Check]:
-    yield between("beacons at the end", runs["beacons_at_end"], 8, 8)
+    is_replaced = runs.each(
+        lambda row: row["beacons_killed"] == row["beacons_at_end"] == row["beacons_wanted"]
+    )
+    yield at_least("runs that replace every beacon", is_replaced, 1, percent=True)
+    yield at_least("delivery before", runs["delivery_before"], _STILL_HIGH, percent=True)
+    yield at_least("worst 100 s", runs["delivery_worst_window"], _STILL_HIGH, percent=True)
     loss = runs["delivery_before"] - runs["delivery_during"]
     yield at_most("fall in delivery", loss, 0.05, percent=True)

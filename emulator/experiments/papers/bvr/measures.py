@@ -10,6 +10,7 @@ from emulator.runtime.plan import Plan
 from emulator.runtime.runner import session_of
 from node_agent.protocols.bvr.coordinates import address_of, pack_address
 from node_agent.streams import stream
+from node_agent.units import to_ns
 
 Figures = dict[str, float | None]
 Links = Mapping[int, Sequence[int]]
@@ -95,6 +96,7 @@ async def beacon_deaths(net: Network) -> Figures:
     await net.run_for(_LAST_PACKET_S)
     windows = [during[at : at + _WINDOW_S] for at in range(0, len(during), _WINDOW_S)]
     return {
+        "beacons_wanted": _plan(net).params["beacons"],
         "beacons_killed": len(victims),
         "beacons_at_end": len(_beacons(net, _largest_part(links, alive))),
         "delivery_before": _delivery(before),
@@ -113,7 +115,8 @@ async def _route(
         shown = net.node(dest).state
         vector = dict(zip(shown.get("beacons", ()), shown.get("coordinates", ()), strict=True))
         packets.append(await net.send(origin, dest, pack_address(address_of(vector, k))))
-        await net.run_for(every_s)
+        # `run_for` would add up every node's energy each time.
+        await session_of(net).clock.run_until(to_ns(net.now + every_s))
     return packets
 
 

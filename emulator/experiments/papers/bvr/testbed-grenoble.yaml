@@ -1,4 +1,4 @@
-title: Five beacons on IoT-LAB Grenoble's links (Section 6.2)
+title: Five beacons on the second testbed (Section 6.2)
 scenario: motes.yaml
 measure: measures.py:testbed
 set:

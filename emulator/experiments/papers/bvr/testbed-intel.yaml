@@ -1,4 +1,4 @@
-title: Five beacons on the Intel Lab's links (Section 6.2)
+title: Five beacons on the first testbed (Section 6.2)
 scenario: motes.yaml
 measure: measures.py:testbed
 data:                            # 54 Mica2Dot motes in an office, as in the paper

@@ -3,7 +3,9 @@ scenario: field.yaml
 measure: measures.py:simulation
 set:
   protocol.two_hop: true
-  duration: 4420s                # the paper's 3,200 routes: more routes make more nodes fetch
+  # More routes make more nodes fetch. We read the paper's 32,000 routes as 3,200 in each of its
+  # ten runs: only that fits its 90th-percentile load of 48 messages a node.
+  duration: 4420s
 vary:
   density:
     dense: {air.range: 8m}
