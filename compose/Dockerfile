@@ -9,10 +9,10 @@ RUN python -m pip install --quiet --no-cache-dir --disable-pip-version-check \
     && printf '#!/bin/sh\nexec python -P -m emulator.cli.in_container "$@"\n' >/usr/local/bin/wsnemu \
     && printf '#!/bin/sh\nexec python -P -m node_agent "$@"\n' >/usr/local/bin/wsnemu-node \
     && chmod 755 /usr/local/bin/wsnemu /usr/local/bin/wsnemu-node \
-    && mkdir -p /work/runs && chown 65532:65532 /work/runs
+    && mkdir -p /data/runs && chown 65532:65532 /data/runs
 
 ENV PYTHONPATH=/opt/wsnemu PYTHONUNBUFFERED=1 WSNEMU_HEALTH_FILE=/tmp/alive
-WORKDIR /work
+WORKDIR /data
 # A healthy air or node keeps making this file.
 HEALTHCHECK --interval=30s --start-period=60s CMD ["rm", "/tmp/alive"]
 CMD ["wsnemu-node", "--help"]

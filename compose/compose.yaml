@@ -21,8 +21,8 @@ services:
       - 127.0.0.1:${WSNEMU_WEB_PORT:-8080}:${WSNEMU_WEB_PORT:-8080}
     user: "0"  # only to become the owner of runs/, so that the results are yours
     volumes:
-      - ${WSNEMU_SCENARIO:-./scenario.yaml}:/work/scenario.yaml:ro
-      - ${WSNEMU_RUNS:-./runs}:/work/runs
+      - ${WSNEMU_SCENARIO:-./scenario.yaml}:/data/scenario.yaml:ro
+      - ${WSNEMU_RUNS:-./runs}:/data/runs
     networks:
       radio:
         aliases: [ether]

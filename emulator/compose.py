@@ -13,7 +13,7 @@ from node_agent.loader import split_file_name
 from node_agent.mqtt.address import LOGIN
 
 START = "docker compose up --exit-code-from air"
-_SCENARIO_FOLDER = "/work/scenario"
+_SCENARIO_FOLDER = "/data/scenario"
 _HEADING = f"# Run it with: {START}\n# The results land in runs/.\n"
 
 
@@ -88,7 +88,7 @@ class _Stack:
                 "args": {"BASE_IMAGE": f"${{WSNEMU_BASE_IMAGE:-{image.base_image()}}}"},
             },
             "user": "0",  # see emulator.cli.in_container
-            "volumes": ["./runs:/work/runs"],
+            "volumes": ["./runs:/data/runs"],
             "healthcheck": {"interval": "5s"},  # a swarm resolves its name only once it is healthy
             "stop_grace_period": "60s",
         }

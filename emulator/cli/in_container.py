@@ -7,7 +7,7 @@ import contextlib
 import os
 from pathlib import Path
 
-_RUNS = Path("/work/runs")
+_RUNS = Path("/data/runs")
 _IMAGE_USER = 65532
 
 
