@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from emulator.results.result import Result
+from emulator.results.wording import percent
 from node_agent.units import format_time
 
 _FAULTS_SHOWN = 6
@@ -12,12 +13,6 @@ _FAULTS_SHOWN = 6
 def printable(text: object) -> str:
     """Users' text, with nothing left in it that a terminal would obey."""
     return "".join(each if each.isprintable() else repr(each)[1:-1] for each in str(text))
-
-
-def percent(ratio: float | None) -> str:
-    if ratio is None:
-        return "-"
-    return f"{min(ratio, 0.999) if ratio < 1 else ratio:.1%}"  # only all of them is 100%
 
 
 def format_summary(result: Result) -> str:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any, TextIO
 
@@ -14,7 +15,7 @@ COLUMNS = (
     *("is_ack", "attempt", "bytes", "dbm", "hops", "x_m", "y_m", "z_m", "energy_j", "text"),
 )
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
 
 Row = dict[str, Any]
 
@@ -33,7 +34,7 @@ def write_csv(events: Iterable[Event], file: TextIO, node_id: int | None = None)
 
 def as_cell(value: object) -> object:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 
 def _rows(events: Iterable[Event]) -> Iterator[Row]:

@@ -148,3 +148,9 @@ _DESCRIBERS: dict[str, Callable[[Event], str]] = {
     "status": lambda event: f"{event['node']} is now {event['status']}",
     "log": lambda event: f"{event['node']} logs: {event['text']}",
 }
+
+
+def percent(ratio: float | None) -> str:
+    if ratio is None:
+        return "-"
+    return f"{min(ratio, 0.999) if ratio < 1 else ratio:.1%}"  # only all of them is 100%

@@ -89,7 +89,7 @@ def _split_ids(word: str) -> list[str]:
 
 
 def _describe(verb: str, reply: dict[str, Any], at: str | None) -> list[str]:
-    from emulator.cli.summary import percent
+    from emulator.results.wording import percent
 
     if verb == "node":
         return [f"{key:<10}{value}" for key, value in reply.items()]

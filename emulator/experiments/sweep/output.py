@@ -2,13 +2,14 @@
 
 import csv
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from emulator.experiments.sweep.runs import Sweep
 from emulator.experiments.sweep.table import Row, Table, status
 from emulator.results.folder import write_json
+from emulator.results.table import as_cell
 from node_agent import __version__
 
 FORMAT = 1
@@ -80,11 +81,5 @@ def _write_plots(sweep: Sweep, table: Table, metrics: Sequence[str]) -> list[str
 
 def _write_csv(path: Path, rows: Sequence[Row]) -> None:
     with path.open("w", encoding="utf-8-sig", newline="") as file:  # Excel needs the mark
-        writer = csv.writer(file)
-        writer.writerows(map(_as_cells, [*rows[:1], *(row.values() for row in rows)]))
-
-
-def _as_cells(values: Iterable[object]) -> list[object]:
-    """A spreadsheet would run text that starts like a formula."""
-    is_formula = re.compile(r"\s*[=+\-@]").match
-    return [f"'{each}" if isinstance(each, str) and is_formula(each) else each for each in values]
+        lines = [*rows[:1], *(row.values() for row in rows)]
+        csv.writer(file).writerows(map(as_cell, line) for line in lines)

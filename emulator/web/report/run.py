@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 
 from emulator.results.saved import SavedRun
 from emulator.results.why import Audit, rank
-from emulator.results.wording import frame_loss_meaning, some
+from emulator.results.wording import frame_loss_meaning, percent, some
 from emulator.web.history import History
 from emulator.web.report.field_map import field_map
 from emulator.web.report.markup import Child, badge, bar, card, document, note, table, tag, tiles
@@ -52,10 +52,6 @@ def run_report(run: SavedRun) -> str:
     )
 
 
-def _percent(ratio: float | None) -> str:
-    return "-" if ratio is None else f"{ratio if ratio == 1 else min(ratio, 0.999):.1%}"
-
-
 def _time(time_s: float | None) -> str:
     return "-" if time_s is None else format_time(time_s)
 
@@ -76,7 +72,7 @@ def _verdict(summary: Summary) -> Child:
 def _headlines(summary: Summary) -> Element:
     packets, latency_s, hops = summary["packets"], summary["latency_s"], summary["hops_mean"]
     return tiles(
-        (_percent(summary["delivery_ratio"]), f"delivered, of {packets['sent']:,}"),
+        (percent(summary["delivery_ratio"]), f"delivered, of {packets['sent']:,}"),
         (_time(latency_s["p50"]), "median latency"),
         (_time(latency_s["p99"]), "p99 latency"),
         ("-" if hops is None else f"{hops:.1f}", "hops on average"),
@@ -125,7 +121,7 @@ def _faults(summary: Summary) -> Child:
             _time(fault["start_s"]),
             _time(fault["end_s"]),
             *(
-                _percent(fault[phase] and fault[phase]["delivery_ratio"])
+                percent(fault[phase] and fault[phase]["delivery_ratio"])
                 for phase in ("before", "during", "after")
             ),
             _time(fault["recovery_s"]),
