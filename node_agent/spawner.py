@@ -100,10 +100,16 @@ class Spawner:
 
     def _obey(self, verb: str, node: str, ticket: str) -> None:
         if verb == "start":
-            pid = self._fork(lambda: self._make_agent(int(node), ticket).run(), f"{node}.log")
+
+            async def life() -> None:
+                # Said by the node, so that its id is known by the time that it greets the air.
+                self._report("started", node, ticket, os.getpid())
+                os.close(self._reports_fd)
+                await self._make_agent(int(node), ticket).run()
+
+            pid = self._fork(life, f"{node}.log")
             self._launches[pid] = (node, ticket)
             self._pids[node, ticket] = pid
-            self._report("started", node, ticket, pid)
         elif (node, ticket) in self._pids:
             os.kill(self._pids[node, ticket], _SIGNALS[verb])
 
@@ -128,7 +134,7 @@ class Spawner:
 
         code = 1
         try:
-            for fd in (self._commands_fd, self._reports_fd, self._lifeline_writer_fd):
+            for fd in (self._commands_fd, self._lifeline_writer_fd):
                 os.close(fd)
             log_fd = os.open(
                 self._log_folder / log_name, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o644
@@ -165,14 +171,15 @@ class GroupSpawner(Spawner):
                 self._newest = self._fork_group()
             self._homes[node] = self._newest
         pid, pipe_fd = self._homes[node]
-        os.write(pipe_fd, f"{verb} {node} {ticket}\n".encode())
         if verb == "start":
             self._report("started", node, ticket, pid)
+        os.write(pipe_fd, f"{verb} {node} {ticket}\n".encode())
 
     def _fork_group(self) -> tuple[int, int]:
         reader_fd, writer_fd = os.pipe()
 
         async def life() -> None:
+            os.close(self._reports_fd)
             zmq.Context.instance().set(zmq.MAX_SOCKETS, 2 * self._size)  # restarts overlap
             await Group(reader_fd, self._make_agent).run()
 

@@ -24,12 +24,11 @@ def parent_of(pid):
 async def test_each_node_is_its_own_process_and_two_runs_side_by_side_do_not_meet():
     scenario = line(3, protocol=probe("Relay"))
     async with Network(scenario) as one, Network(scenario) as other:
+        pids = {net.node(node_id).pid for net in (one, other) for node_id in net.ids}
+        assert len(pids - {os.getpid(), None}) == 6
         packet = await one.send(3)
         await one.wait_for(lambda: packet.delivered)
         await other.run_for(0.1)
-        await one.wait_for(lambda: all(net.node(3).pid for net in (one, other)))
-        pids = {net.node(node_id).pid for net in (one, other) for node_id in net.ids}
-        assert len(pids - {os.getpid(), None}) == 6
     assert (one.result.hops_mean, other.result.frames["sent"]) == (2, 0)
     assert one.result.lag_s["max"] > 0
     assert not any(map(is_alive, pids))
