@@ -57,6 +57,7 @@ def _is_ours(word: str, path: KeyPath) -> bool:
         return word in BUNDLED
     if path[:1] == ("protocol",) or not path:
         return False
-    if path == ("mac", "name") or (path[-1] in _CHOICES and not {":", "."} & set(word)):
+    is_word = word[:1].isalpha() and not {":", "."} & set(word)  # not `4dB`, nor a file's name
+    if path == ("mac", "name") or (path[-1] in _CHOICES and is_word):
         return True
     return word in _WORDS and path[-1] not in _FREE_TEXT

@@ -78,6 +78,13 @@ def test_however_a_scenario_is_typed_it_means_the_same(retype, tmp_path):
     assert meaning(tmp_path / "a.yaml") == meaning(SAMPLES / "scenario.yaml")
 
 
+@pytest.mark.parametrize(("typed", "fading"), [("4dB", 4), ("Rayleigh", "rayleigh")])
+def test_a_unit_keeps_its_letter_case_where_a_word_could_stand(typed, fading, tmp_path):
+    text = TEXTS["scenario.yaml"].replace("loss: 0.1", f"fading: {typed}")
+    (tmp_path / "a.yaml").write_text(text, encoding="utf-8")
+    assert meaning(tmp_path / "a.yaml")["air"]["fading"] == fading
+
+
 def test_a_guessed_code_page_is_reported_only_where_it_could_matter(tmp_path):
     for text, warnings in ("# Zürich\n1 0 0", 0), ("Zürich 0 0", 1):
         (tmp_path / "a").write_bytes(text.encode("cp1252"))
