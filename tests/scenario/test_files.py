@@ -110,6 +110,13 @@ def test_a_k7_trace_changes_over_time_on_one_channel_or_their_mean():
         over_time(radio={"channel": 12})
 
 
+def test_check_counts_a_gain_that_is_good_only_later(tmp_path):
+    rows = "time,src,dst,gain\n0,2,1,-60\n0,3,2,-130\n0,1,3,-130\n20,3,2,-60\n"
+    (tmp_path / "trace").write_text(rows)
+    report = check(str(tmp_path / "trace"), {"sinks": [1]})
+    assert (report["links"], report["deepest_level"], report["warnings"]) == (2, 2, [])
+
+
 def test_a_replayed_trace_delivers_what_its_rows_say():
     bench = Bench([0, 0, 0], radio={"channel": 11}, file=str(SAMPLES / "trace.k7"))
     bench.share_heard(2, frames=2000, every_us=100_000)

@@ -84,8 +84,15 @@ class Links(Physical[LinksSettings]):
         for channel, samples in by_channel.items():
             self._latest.setdefault(sender, {}).setdefault(receiver, {})[channel] = samples[0]
             self._changes += [(sample, link, channel) for sample in samples[1:]]
-        if any(sample.delivery for samples in by_channel.values() for sample in samples):
+        history = (sample for samples in by_channel.values() for sample in samples)
+        if any(self._delivers(sample, receiver) for sample in history):
             self._ever.setdefault(sender, []).append(receiver)
+
+    def _delivers(self, sample: Sample, receiver: int) -> bool:
+        if not self.is_physical:
+            return bool(sample.delivery)
+        signal_dbm = self.preset.tx_power_dbm + (sample.signal_db or 0.0)
+        return signal_dbm - self.noise_dbm(receiver) >= self._audible_snr_db
 
     def advance(self, now_ns: int) -> Iterable[int]:
         changes, senders, start_s = self._changes, set(), self.settings.start or 0.0
@@ -98,8 +105,8 @@ class Links(Physical[LinksSettings]):
         return senders
 
     def lifetime_neighbours(self, sender: int) -> list[int]:
-        if self.is_physical or self.settings.loss == 1:
-            return self.neighbours(sender)
+        if self.settings.loss == 1:
+            return []
         return [each for each in self._ever.get(sender, ()) if each in self.space.positions]
 
     def noise_dbm(self, node_id: int) -> float:
