@@ -41,6 +41,7 @@ def delivery_from(propagation, sender):
         ("# x y z\n5 1 2\n6 3 4", {1: (5, 1, 2), 2: (6, 3, 4)}, {}),
         ("Y (cm);X [km];Node ID\n150;1,5;4", {4: (1500, 1.5, 0)}, {}),
         ("id,x,y\n,ft,ft\n1,10,0", {1: (3.048, 0, 0)}, {}),
+        ("id,x_feet,y (metre)\n1,10,2", {1: (3.048, 2, 0)}, {}),
         ("1.000e+00 2.500e+00 -3.000e+00", {1: (2.5, -3, 0)}, {}),
         ("id;x;y\n1;1.234,5;2.000\n2;0,5;1", {1: (1234.5, 2000, 0), 2: (0.5, 1, 0)}, {}),
         ("1\t\t2\t3\n10\t20\t\t30", {1: (2, 3, 0), 10: (20, 30, 0)}, {}),
@@ -55,6 +56,21 @@ def delivery_from(propagation, sender):
 def test_tables_of_positions(text, positions, labels):
     layout = parse_layout(text)
     assert (layout.positions, layout.labels, layout.links) == (positions, labels, None)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("id,ycor,xcor\n1,5,2\n2,9,3", "line 1: 'id ycor xcor' is no known header"),
+        ("# Lab\n1 2x 3y\n2 9 3\n3 4 4", "line 2: '1 2x 3y' is no known header"),
+        ("Survey of the lab\n1 5 2\n2 9 3", None),
+        ("Survey of May\nid x y\n1 5 2\n2 9 3", None),
+    ],
+)
+def test_a_guess_that_the_file_puts_in_doubt_is_a_warning(text, words, tmp_path):
+    (tmp_path / "field").write_text(text)
+    warnings = plan_of(topology={"file": str(tmp_path / "field")}, air={"range": 99}).warnings()
+    assert [each.startswith(f"field, {words}") for each in warnings] == [True] * bool(words)
 
 
 def test_degrees_become_metres():
@@ -222,6 +238,8 @@ def test_check_goes_by_content_and_not_by_name(sample, tmp_path):
         ("id\tx\ty\n1\t1,234\t5", "line 2: .* decimals or thousands"),
         ("id,x,y\n1,,5", "line 2: x is missing"),
         ("id,x (miles),y\n1,1,5", "line 1: the unit"),
+        ("id,lat,alt\n1,48.1,200\n2,48.2,310", "line 1: the header 'id lat alt' lacks a column"),
+        ("Site\nsender,pdr,rssi\n1,0.9,-70\n2,0.5,-80", "line 2: the header .* lacks a column"),
         ("id,lat,lon\n1,95,0", "line 2: the latitude"),
         ("id,lat,lon\n1,48.8,2.3\n2,0,0", "line 3: .* km from the first"),
         ("1 48.8584 2.2945\n2 48.8594 2.2945", "look like degrees"),

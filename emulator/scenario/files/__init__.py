@@ -46,6 +46,7 @@ def read_layout(path: Path, *, wants_links: bool = False) -> Layout:
         raise InputError(f"{path}, line {error.line}: {error}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    layout.warnings = [f"{path.name}, {warning}" for warning in layout.warnings]
     if not all(map(str.isascii, layout.labels.values())):
         layout.warnings += notes
     return layout

@@ -27,7 +27,8 @@ _NAMES = {
 _ROLES = {
     name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())
 }
-_METRES = {"m": 1, "meters": 1, "metres": 1, "cm": 0.01, "mm": 1e-3, "km": 1e3, "ft": 0.3048}
+_METRES = {"cm": 0.01, "mm": 1e-3, "km": 1e3, "ft": 0.3048, "feet": 0.3048}
+_METRES |= dict.fromkeys(["m", "meter", "meters", "metre", "metres"], 1.0)
 _SHARES = {"%": 0.01, "percent": 0.01, "pct": 0.01}
 _DEGREES = {"deg": 1.0, "degrees": 1.0, "°": 1.0}
 _UNITS: dict[str, dict[str, float]] = {
@@ -73,6 +74,10 @@ class Columns:
 
 def is_unit(word: str) -> bool:
     return any(word.casefold() in units for units in _UNITS.values())
+
+
+def is_known(name: str) -> bool:
+    return "".join(_WORDS.findall(name.casefold())) in _ROLES
 
 
 def read_header(names: list[str]) -> Columns | None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import islice, zip_longest
 
-from emulator.scenario.files.columns import Columns, is_unit, read_header
+from emulator.scenario.files.columns import Columns, is_known, is_unit, read_header
 from emulator.scenario.files.link_rows import read_links
 from emulator.scenario.files.position_rows import read_positions
 from emulator.scenario.files.rows import Row, Rows, split
@@ -87,13 +87,15 @@ def read(text: str, *, wants_links: bool = False) -> Layout:
         first_line = units.line + 1
     body = _Body(rows, first_line, header)
     above = [row for row in rows.sample if row.line < (header.line if header else first_line)]
-    notes = []
+    notes, warnings = [], []
     if columns is None:
         with Cursor(first_line):
             columns = _guess_columns(
                 list(islice(body, _ROWS_TO_GUESS_FROM)), rows.marks, wants_links
             )
         body.width = columns.width
+        if above and len(above[-1].cells) == columns.width:
+            warnings.append(_doubt(above[-1], columns))
         notes.append(f"No header names the columns, so they are: {', '.join(columns.places)}.")
     is_k7 = bool(above) and above[0].cells[0].startswith("{") and "time" in columns.places
     if len(above) > is_k7:
@@ -109,7 +111,23 @@ def read(text: str, *, wants_links: bool = False) -> Layout:
     if body.total_line:
         notes.append(f"Left out the totals on line {body.total_line}.")
     layout.notes += notes + columns.notes()
+    layout.warnings += warnings
     return layout
+
+
+def _doubt(row: Row, guessed: Columns) -> str:
+    """A line as wide as the table below it may be a title, a header or a row with slips."""
+    text = quoted(" ".join(row.cells))
+    if guessed.has_positions and all(map(is_known, row.cells)):
+        raise LineError(
+            row.line,
+            f"the header {text} lacks a column. Name both x and y, lat and lon, or sender and "
+            "receiver.",
+        )
+    return (
+        f"line {row.line}: {text} is no known header, so it was left out, and the columns were "
+        f"read as '{' '.join(guessed.places)}'. If that is right, put those names above the rows."
+    )
 
 
 def _is_data(cells: list[str], has_names: bool) -> bool:
