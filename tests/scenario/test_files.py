@@ -63,6 +63,8 @@ def test_tables_of_positions(text, positions, labels):
     [
         ("id,ycor,xcor\n1,5,2\n2,9,3", "line 1: 'id ycor xcor' is no known header"),
         ("# Lab\n1 2x 3y\n2 9 3\n3 4 4", "line 2: '1 2x 3y' is no known header"),
+        ("X,Y,id\n2.2945,48.8584,1\n2.2955,48.8594,2", "line 2: x and y were read as metres"),
+        ("lon,lat,id\n2.2945,48.8584,1\n2.2946,48.8585,2", None),
         ("Survey of the lab\n1 5 2\n2 9 3", None),
         ("Survey of May\nid x y\n1 5 2\n2 9 3", None),
     ],

@@ -12,6 +12,7 @@ from emulator.scenario.files.values import (
     check_count,
     coordinate,
     counted,
+    look_like_degrees,
     number,
     quoted,
 )
@@ -57,7 +58,13 @@ def read_positions(rows: Iterable[Row], columns: Columns, marks: str, kind: str)
         raise InputError("this lists no node that has a position.")
     if is_geographic:
         layout.positions = _flatten(layout.positions, lines)
-    spans = [max(axis) - min(axis) for axis in zip(*layout.positions.values(), strict=True)]
+    axes = list(zip(*layout.positions.values(), strict=True))
+    if look_like_degrees(*axes[:2]):  # as a GIS exports them, under X and Y
+        layout.warnings.append(
+            f"line {min(lines.values())}: x and y were read as metres, but look like degrees. If "
+            "they are, name the columns 'lon' and 'lat'."
+        )
+    spans = [max(axis) - min(axis) for axis in axes]
     size = " by ".join(f"{span_m:.6g}" for span_m in (spans if spans[2] else spans[:2]))
     layout.notes += [
         f"{kind}: {counted(len(layout.positions), 'node')} in {size} m.",

@@ -14,6 +14,7 @@ from emulator.scenario.files.values import (
     check_count,
     counted,
     is_value,
+    look_like_degrees,
     number,
     quoted,
     whole,
@@ -214,9 +215,7 @@ def _are_links(rows: list[list[str]], thirds: list[float], is_gain: bool) -> boo
 
 def _refuse_degrees(rows: list[list[str]], columns: Columns, marks: str) -> None:
     axes = [[_loosely(columns.cell(cells, axis), marks) for cells in rows] for axis in "xy"]
-    spans = [max(axis) - min(axis) for axis in axes]
-    is_on_earth = all(abs(value) <= 180 for axis in axes for value in axis)
-    if is_on_earth and 0 < max(spans) < 0.2 and max(abs(axis[0]) for axis in axes) > 1:
+    if look_like_degrees(*axes):
         raise InputError(
             "these look like degrees. Add the header 'id lat lon' or 'id lon lat', or 'id x y' "
             "if they are metres."

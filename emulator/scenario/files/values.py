@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import islice
 from types import TracebackType
 
@@ -125,6 +125,13 @@ def whole(cell: str) -> int | None:
     if _SCIENTIFIC.fullmatch(cell) and float(cell).is_integer():
         return int(float(cell))
     return None
+
+
+def look_like_degrees(xs: Sequence[float], ys: Sequence[float]) -> bool:
+    """As metres, such a field would be a hand wide and away from its origin."""
+    spans = [max(axis) - min(axis) for axis in (xs, ys)]
+    is_on_earth = all(abs(value) <= 180 for axis in (xs, ys) for value in axis)
+    return is_on_earth and 0 < max(spans) < 0.2 and max(abs(xs[0]), abs(ys[0])) > 1
 
 
 def node_id(cell: str) -> int:
