@@ -93,6 +93,7 @@ def _is_comment(line: str) -> bool:
 
 def split(line: str, separator: str) -> list[str]:
     if separator == " ":
+        line = line.rstrip(",; \t")  # as the rows of a matrix end in source code
         if '"' in line or "(" in line or "[" in line:
             return [inner or bare for inner, bare in _SPACED_CELL.findall(line)]
         return line.split()
