@@ -30,6 +30,7 @@ class Layout:
     warnings: list[str] = field(default_factory=list)  # what it had to guess
     has_positions: bool = True  # if not, the positions are made up, for drawing only
     air: dict[str, Any] = field(default_factory=dict)  # the settings that a file states
+    has_lost_air: bool = False  # the file describes an air that could not be carried over
     links: LinkTable | None = None
     tracks: dict[int, list[Waypoint]] = field(default_factory=dict)
 

@@ -165,6 +165,16 @@ def test_coojas_disk_sets_the_air_unless_the_scenario_overrides_it():
     )
 
 
+@pytest.mark.parametrize("medium", ["LogisticLoss", "DirectedGraphMedium"])
+def test_a_medium_that_is_left_out_is_a_warning_until_the_air_is_set(medium, tmp_path):
+    (tmp_path / "a").write_bytes(
+        (SAMPLES / "disk.csc").read_bytes().replace(b"UDGM", medium.encode())
+    )
+    [warning] = check(str(tmp_path / "a"), {})["warnings"]
+    assert "medium of the topology's file was left out" in warning
+    assert check(str(tmp_path / "a"), {"air.range": 20})["warnings"] == []
+
+
 def test_coojas_graph_ignores_distance():
     links = plan_of(**from_sample("graph.csc")).propagation
     assert (links.coverage(2)[:3], links.neighbours(1)) == (((1,), (-60,), (0.75,)), [])

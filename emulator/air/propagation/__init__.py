@@ -39,6 +39,11 @@ def build_propagation(
         if takers := [each for each in MODELS if key in MODELS[each].settings_class.known_keys()]:
             mend = f"Remove it, or set 'model' to: {', '.join(takers)}."
             raise SettingError((key,), f"this does not apply to the model {name!r}. {mend}")
+    if layout.has_lost_air and not given.keys() & {"model", "range", "file", "table"}:
+        layout.warnings.append(
+            "The radio medium of the topology's file was left out, so the air is a disk with the "
+            "radio's usual range. Set air.range or air.model."
+        )
     stated = dict(layout.air) if layout.air.get("model") == name else {}
     if "range" in given:
         stated.pop("interference_range", None)  # it went with the file's range

@@ -83,6 +83,7 @@ def read(text: str) -> Layout:
     layout.notes.append(f"Cooja simulation: {counted(len(layout.positions), 'mote')}.")
     for medium in simulation.all("radiomedium")[:1]:
         _read_medium(medium, layout)
+        layout.has_lost_air = not layout.air
     layout.notes.append("Left out firmware, scripts and plugins.")
     return layout
 
