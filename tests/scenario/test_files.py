@@ -115,6 +115,12 @@ def test_named_links_need_no_header():
     assert (layout.labels, list(layout.links.samples)) == ({1: "hall", 2: "lab"}, [(1, 2), (2, 1)])
 
 
+def test_a_name_may_first_come_late_in_a_table_of_links():
+    rows = "".join(f"{node} {node + 1} 0.5\n" for node in range(1, 300))
+    layout = parse_layout(f"src dst pdr\n{rows}gateway 1 0.9")
+    assert (layout.labels, len(layout.links.samples)) == ({301: "gateway"}, 300)
+
+
 def test_a_k7_trace_changes_over_time_on_one_channel_or_their_mean():
     def over_time(**more):
         world, found = world_of(from_sample("trace.k7", **more)), []

@@ -6,10 +6,9 @@ from collections import Counter
 from collections.abc import Iterable
 from datetime import UTC, datetime
 from functools import lru_cache
-from itertools import chain, islice
 
 from emulator.scenario.files.columns import Columns
-from emulator.scenario.files.rows import SAMPLE_ROWS, Row
+from emulator.scenario.files.rows import Row
 from emulator.scenario.files.values import (
     LATEST_S,
     NUMERIC,
@@ -60,7 +59,10 @@ def listed_twice(link: Link, first_line: int) -> InputError:
     )
 
 
-def read_links(rows: Iterable[Row], columns: Columns, marks: str, kind: str) -> Layout:
+def read_links(
+    rows: Iterable[Row], columns: Columns, marks: str, kind: str, has_names: bool = False
+) -> Layout:
+    """Numbering names takes a further pass over the rows, so it starts afresh at the first name."""
     quality = next(
         (each for each in ("delivery", "loss", "gain", "rssi") if each in columns.places), None
     )
@@ -72,8 +74,7 @@ def read_links(rows: Iterable[Row], columns: Columns, marks: str, kind: str) -> 
         raise InputError("gains cannot differ by channel. Keep one channel, and remove the column.")
     cell, is_trace = columns.cell, "time" in columns.places
     ends = (cell(row.cells, end) for row in rows for end in ("sender", "receiver"))
-    first_ends = list(islice(ends, 2 * SAMPLE_ROWS))
-    names = Names(chain(first_ends, ends) if any(map(is_name, first_ends)) else [])
+    names = Names(ends if has_names else [])
     table, ids, left_out = LinkTable(is_gain=is_gain), set[int](), Counter[str]()
     first_seen: dict[tuple[Link, int | None], tuple[int, Sample]] = {}
     with Cursor() as cursor:
@@ -82,6 +83,8 @@ def read_links(rows: Iterable[Row], columns: Columns, marks: str, kind: str) -> 
             if is_trace and len(cells) > 2 and not (sender and receiver):
                 left_out["with no sender or receiver"] += 1
                 continue
+            if not has_names and (is_name(sender) or is_name(receiver)):
+                return read_links(rows, columns, marks, kind, has_names=True)
             link = names.id_of(sender), names.id_of(receiver)
             ids.update(link)
             if not cell(cells, quality):
