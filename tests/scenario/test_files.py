@@ -94,6 +94,12 @@ def test_iot_lab_json():
     assert "Left out 1 node with no position, first on line 5." in layout.notes
 
 
+def test_json_says_what_stood_beside_its_nodes():
+    layout = parse_layout('{"links": [[1, 2]], "nodes": [{"id": 1, "x": 0, "y": 0}]}')
+    assert layout.notes[1:] == ["Left out the keys: 'links'."]
+    assert parse_layout('{"id": 1, "x": 0, "y": 0}').notes[1:] == []
+
+
 def test_a_table_of_links_sets_the_air():
     links = plan_of(**from_sample("links.txt")).propagation
     assert [delivery_from(links, n) for n in (1, 2, 3)] == [{2: 0.9}, {1: 0.75, 3: 0.125}, {2: 1}]

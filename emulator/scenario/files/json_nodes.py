@@ -8,7 +8,7 @@ from typing import Any
 from emulator.scenario.files.columns import read_header
 from emulator.scenario.files.position_rows import read_positions
 from emulator.scenario.files.rows import Row
-from emulator.scenario.files.values import LineError, check_count, decimal_marks
+from emulator.scenario.files.values import LineError, check_count, decimal_marks, quoted
 from emulator.scenario.layout import Layout
 from node_agent.errors import InputError
 
@@ -33,7 +33,7 @@ def recognises(head: str) -> bool:
 
 def read(text: str) -> Layout:
     check_count(text.count("{") - 1)
-    items = _nodes_in(_parse(text := _strict(text)))
+    items, other_keys = _nodes_in(_parse(text := _strict(text)))
     keys = list(dict.fromkeys(key for item in items for key in item))[:_MOST_KEYS]
     columns = read_header(keys)
     if columns is None or not columns.has_positions:
@@ -63,6 +63,8 @@ def read(text: str) -> Layout:
     kind = "FIT IoT-LAB nodes" if "network_address" in keys else "JSON nodes"
     layout = read_positions(rows, columns, marks, kind)
     layout.notes += columns.notes()
+    if other_keys:
+        layout.notes.append(f"Left out the keys: {', '.join(map(quoted, other_keys[:12]))}.")
     return layout
 
 
@@ -96,10 +98,12 @@ def _parse(text: str) -> list[Any]:
     return values
 
 
-def _nodes_in(values: list[Any]) -> list[_Object]:
-    found = values[0] if len(values) == 1 else values
+def _nodes_in(values: list[Any]) -> tuple[list[_Object], list[str]]:
+    """The nodes, and the keys that stand beside their list."""
+    found, other_keys = values[0] if len(values) == 1 else values, []
     if isinstance(found, dict):
-        lists = [value for key, value in found.items() if key.lower() in ("items", "nodes")]
-        found = lists[0] if lists else [found]
+        key = next((key for key in found if key.lower() in ("items", "nodes")), None)
+        other_keys = [each for each in found if key and each != key]
+        found = found[key] if key else [found]
     is_list = isinstance(found, list) and all(isinstance(item, _Object) for item in found)
-    return list(found) if is_list else []
+    return list(found) if is_list else [], other_keys
