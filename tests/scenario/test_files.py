@@ -35,12 +35,15 @@ def delivery_from(propagation, sender):
         ("1\t100 200\n2\t300 400", {1: (100, 200, 0), 2: (300, 400, 0)}, {}),
         ("Testbed floor 1\n1 0 0\n2 5 0", {1: (0, 0, 0), 2: (5, 0, 0)}, {}),
         ("0.0 0.0 0.0\n0.0 9.0 0.0\n9.0 0.0 0.0", {1: (0, 0, 0), 2: (0, 9, 0), 3: (9, 0, 0)}, {}),
+        ("5 1 2;\n6 3 4;", {5: (1, 2, 0), 6: (3, 4, 0)}, {}),
+        ("5 1.5 2,\n6 3 4,\n7 8 9", {5: (1.5, 2, 0), 6: (3, 4, 0), 7: (8, 9, 0)}, {}),
         ("5 1 2 9", {5: (1, 2, 9)}, {}),
         ("0 0\n20 5", {1: (0, 0, 0), 2: (20, 5, 0)}, {}),
         ("0.5 1 2\n7.5 3 4", {1: (0.5, 1, 2), 2: (7.5, 3, 4)}, {}),
         ("# x y z\n5 1 2\n6 3 4", {1: (5, 1, 2), 2: (6, 3, 4)}, {}),
         ("Y (cm);X [km];Node ID\n150;1,5;4", {4: (1500, 1.5, 0)}, {}),
         ("id,x,y\n,ft,ft\n1,10,0", {1: (3.048, 0, 0)}, {}),
+        ("id,x_feet,y (metre)\n1,10,2", {1: (3.048, 2, 0)}, {}),
         ("1.000e+00 2.500e+00 -3.000e+00", {1: (2.5, -3, 0)}, {}),
         ("id;x;y\n1;1.234,5;2.000\n2;0,5;1", {1: (1234.5, 2000, 0), 2: (0.5, 1, 0)}, {}),
         ("1\t\t2\t3\n10\t20\t\t30", {1: (2, 3, 0), 10: (20, 30, 0)}, {}),
@@ -55,6 +58,23 @@ def delivery_from(propagation, sender):
 def test_tables_of_positions(text, positions, labels):
     layout = parse_layout(text)
     assert (layout.positions, layout.labels, layout.links) == (positions, labels, None)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("id,ycor,xcor\n1,5,2\n2,9,3", "line 1: 'id ycor xcor' is no known header"),
+        ("# Lab\n1 2x 3y\n2 9 3\n3 4 4", "line 2: '1 2x 3y' is no known header"),
+        ("X,Y,id\n2.2945,48.8584,1\n2.2955,48.8594,2", "line 2: x and y were read as metres"),
+        ("lon,lat,id\n2.2945,48.8584,1\n2.2946,48.8585,2", None),
+        ("Survey of the lab\n1 5 2\n2 9 3", None),
+        ("Survey of May\nid x y\n1 5 2\n2 9 3", None),
+    ],
+)
+def test_a_guess_that_the_file_puts_in_doubt_is_a_warning(text, words, tmp_path):
+    (tmp_path / "field").write_text(text)
+    warnings = plan_of(topology={"file": str(tmp_path / "field")}, air={"range": 99}).warnings()
+    assert [each.startswith(f"field, {words}") for each in warnings] == [True] * bool(words)
 
 
 def test_degrees_become_metres():
@@ -72,6 +92,12 @@ def test_iot_lab_json():
     assert layout.positions == {1: (1.5, 2.25, 0.5), 2: (1.5, 2.25, 2.5)}
     assert layout.labels[2] == "m3-2.bench.example"
     assert "Left out 1 node with no position, first on line 5." in layout.notes
+
+
+def test_json_says_what_stood_beside_its_nodes():
+    layout = parse_layout('{"links": [[1, 2]], "nodes": [{"id": 1, "x": 0, "y": 0}]}')
+    assert layout.notes[1:] == ["Left out the keys: 'links'."]
+    assert parse_layout('{"id": 1, "x": 0, "y": 0}').notes[1:] == []
 
 
 def test_a_table_of_links_sets_the_air():
@@ -95,6 +121,12 @@ def test_named_links_need_no_header():
     assert (layout.labels, list(layout.links.samples)) == ({1: "hall", 2: "lab"}, [(1, 2), (2, 1)])
 
 
+def test_a_name_may_first_come_late_in_a_table_of_links():
+    rows = "".join(f"{node} {node + 1} 0.5\n" for node in range(1, 300))
+    layout = parse_layout(f"src dst pdr\n{rows}gateway 1 0.9")
+    assert (layout.labels, len(layout.links.samples)) == ({301: "gateway"}, 300)
+
+
 def test_a_k7_trace_changes_over_time_on_one_channel_or_their_mean():
     def over_time(**more):
         world, found = world_of(from_sample("trace.k7", **more)), []
@@ -108,6 +140,13 @@ def test_a_k7_trace_changes_over_time_on_one_channel_or_their_mean():
     assert over_time(air={"start": "150s"})[0] == {2: 0.35, 3: 0.3}
     with pytest.raises(InputError, match="not measured on channel 12, but on 11, 26"):
         over_time(radio={"channel": 12})
+
+
+def test_check_counts_a_gain_that_is_good_only_later(tmp_path):
+    rows = "time,src,dst,gain\n0,2,1,-60\n0,3,2,-130\n0,1,3,-130\n20,3,2,-60\n"
+    (tmp_path / "trace").write_text(rows)
+    report = check(str(tmp_path / "trace"), {"sinks": [1]})
+    assert (report["links"], report["deepest_level"], report["warnings"]) == (2, 2, [])
 
 
 def test_a_replayed_trace_delivers_what_its_rows_say():
@@ -136,6 +175,16 @@ def test_coojas_disk_sets_the_air_unless_the_scenario_overrides_it():
         "range"
         not in plan_of(**from_sample("disk.csc", air={"model": "two-ray"})).resolved()["air"]
     )
+
+
+@pytest.mark.parametrize("medium", ["LogisticLoss", "DirectedGraphMedium"])
+def test_a_medium_that_is_left_out_is_a_warning_until_the_air_is_set(medium, tmp_path):
+    (tmp_path / "a").write_bytes(
+        (SAMPLES / "disk.csc").read_bytes().replace(b"UDGM", medium.encode())
+    )
+    [warning] = check(str(tmp_path / "a"), {})["warnings"]
+    assert "medium of the topology's file was left out" in warning
+    assert check(str(tmp_path / "a"), {"air.range": 20})["warnings"] == []
 
 
 def test_coojas_graph_ignores_distance():
@@ -215,6 +264,8 @@ def test_check_goes_by_content_and_not_by_name(sample, tmp_path):
         ("id\tx\ty\n1\t1,234\t5", "line 2: .* decimals or thousands"),
         ("id,x,y\n1,,5", "line 2: x is missing"),
         ("id,x (miles),y\n1,1,5", "line 1: the unit"),
+        ("id,lat,alt\n1,48.1,200\n2,48.2,310", "line 1: the header 'id lat alt' lacks a column"),
+        ("Site\nsender,pdr,rssi\n1,0.9,-70\n2,0.5,-80", "line 2: the header .* lacks a column"),
         ("id,lat,lon\n1,95,0", "line 2: the latitude"),
         ("id,lat,lon\n1,48.8,2.3\n2,0,0", "line 3: .* km from the first"),
         ("1 48.8584 2.2945\n2 48.8594 2.2945", "look like degrees"),
