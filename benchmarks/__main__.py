@@ -13,6 +13,7 @@ PARTS = {
     "capacity": "real_time:capacity",
     "agent": "agent_footprint:main",
     "page": "page:main",
+    "files": "file_growth:main",
     "soak": "soak:main",
 }
 

@@ -1,7 +1,5 @@
 """How the cost of reading a file, and of moving a node, grows with ten times the input.
 
-    python benchmarks/file_growth.py [FORMAT]...
-
 The smaller size of each file is at least that of the largest public sample of its format.
 """
 
@@ -14,6 +12,7 @@ import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+from benchmarks.meters import judge
 from emulator.runtime.plan import Plan
 from emulator.scenario.files import read_layout
 from emulator.scenario.source import load_source
@@ -74,14 +73,13 @@ def step_us(side: int) -> float:
     return (time.process_time() - before_s) * 1000
 
 
-def main() -> int:
+def main() -> None:
     growths = []
     print(f"{'format':<12}{'records':>9}{'CPU s':>8}{'x10':>8}{'MB':>8}{'x10':>8}")
     # A fresh process for each file, since the peak of memory never falls.
     pool = multiprocessing.get_context("forkserver").Pool(1, maxtasksperchild=1)
     with pool, tempfile.TemporaryDirectory() as folder:
-        for name in sys.argv[1:] or FILES:
-            size, lines = FILES[name]
+        for name, (size, lines) in FILES.items():
             costs, path = [], Path(folder, name)
             for records in size, 10 * size:
                 with path.open("w") as file:
@@ -92,8 +90,5 @@ def main() -> int:
             print(f"{name:<12}{size:>9,}{small_s:8.2f}{large_s:8.2f}{small_mb:8.0f}{large_mb:8.0f}")
     small_us, large_us = step_us(32), step_us(100)
     print(f"A step costs {small_us:.0f} us among 1,024 nodes, and {large_us:.0f} us among 10,000.")
-    return int(max(growths) > MOST_GROWTH or large_us > 2 * small_us)
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+    judge("worst growth of time or memory, for ten times the file", max(growths), "<=", MOST_GROWTH)
+    judge("cost of a step in the large field, over the small", large_us / small_us, "<=", 2)
