@@ -17,6 +17,7 @@ def command(
     from emulator.cli.running import say, stdout_to_stderr
     from emulator.cli.summary import printable
     from emulator.runtime.check import check
+    from emulator.scenario.files.values import counted
 
     with stdout_to_stderr():
         report = check(file, arguments.overrides(set_))
@@ -28,7 +29,7 @@ def command(
             "links": f"{report['links']:,} directed, {report['mean_neighbours']:.1f} for each node",
             "components": report["components"],
             "sinks": ", ".join(map(str, report["sinks"][:16])) or "none",
-            "deepest": f"{report['deepest_level']} hops from a sink",
+            "deepest": f"{counted(report['deepest_level'], 'hop')} from a sink",
             "air": ", ".join(f"{key} {value}" for key, value in report["air"].items()),
         }
         print(printable(f"{file} is fine."))
