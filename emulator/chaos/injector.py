@@ -6,7 +6,7 @@ from functools import partial
 from random import Random
 
 from emulator.chaos.schedule import Entry
-from emulator.chaos.stage import Run, Stage, Undo, once
+from emulator.chaos.stage import Run, Stage, Undo, join, once
 from node_agent.streams import stream
 from node_agent.units import to_ns
 
@@ -92,6 +92,8 @@ class Injector:
         episode.last_strike_ns = queue.now_ns
         recorder.note("fault", entry.label, True, nodes)
         undo = entry.fault.apply(self._stage, nodes, rng)
+        if entry.fault.is_crash:
+            undo = once(undo, self._when_restarted(nodes, lambda: end()))
 
         def count_end() -> None:
             recorder.note("fault", entry.label, False, nodes)
@@ -105,6 +107,20 @@ class Injector:
             end()
         elif not math.isinf(entry.timing.length):
             queue.call_later(to_ns(entry.timing.length), lambda _: end())
+
+    def _when_restarted(self, nodes: list[int], action: Undo) -> Undo:
+        """Call `action` once each of these nodes has been restarted, unless undone before."""
+        down = set(nodes)
+
+        def watch(node_id: int) -> Undo:
+            def note_restart() -> None:
+                down.discard(node_id)
+                if not down:
+                    action()
+
+            return join(self._stage.crashes.setdefault(node_id, []), note_restart)
+
+        return once(*map(watch, nodes))
 
     def _end(self, episode: Episode) -> None:
         for undo in episode.undos:

@@ -64,6 +64,13 @@ def test_the_summary_gives_delivery_round_each_fault():
     assert fault["during"]["no_path"] == 10
 
 
+def test_a_crash_is_over_when_its_last_node_is_restarted():
+    faults = [{"at": 10, "crash": [1, 2]}, {"at": 15, "restart": 1}, {"at": 20, "restart": 2}]
+    crash = simulate(OUTAGE | {"faults": faults}).faults[0]
+    assert (crash["end_s"], crash["recovery_s"]) == (20, 0)
+    assert [crash[each]["delivery_ratio"] for each in ("before", "during", "after")] == [1, 0, 1]
+
+
 def test_recovery_lasts_until_packets_get_through_again():
     lingering = {"at": 0, "swallow": 2, "for": 27}
     scenario = OUTAGE | {"faults": [*OUTAGE["faults"], lingering]}

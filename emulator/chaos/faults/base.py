@@ -13,6 +13,7 @@ class Fault(Section):
     """Its fields are its keys in a scenario."""
 
     is_instant: ClassVar[bool] = False  # it has no duration, and so nothing to undo
+    is_crash: ClassVar[bool] = False  # it is over once a restart has brought back all its nodes
     needs_nodes: ClassVar[bool] = False  # it does nothing unless `choose` finds some
 
     @classmethod

@@ -17,6 +17,8 @@ from node_agent.protocol import Position
 class Crash(NodeFault):
     """Kill nodes. When it ends they boot afresh, with only their storage."""
 
+    is_crash = True
+
     def strike(self, stage: Stage, node_id: int, rng: Random) -> Undo:
         release = once(stage.run.stations[node_id].hold("down"))
         return once(release, join(stage.crashes.setdefault(node_id, []), release))
@@ -36,7 +38,7 @@ class Restart(NodeFault):
 
     def strike(self, stage: Stage, node_id: int, rng: Random) -> Undo:
         boot = stage.run.stations[node_id].hold("down")
-        for end_crash in stage.crashes.get(node_id, []):
+        for end_crash in list(stage.crashes.get(node_id, [])):
             end_crash()
         boot()
         return once()

@@ -57,6 +57,7 @@ class Hole(Fault):
     The point is the node at `level` that lies most nearly between the source and its sink.
     """
 
+    is_crash = True
     needs_nodes = True
 
     source: Selection = Field("senders", alias="from")
