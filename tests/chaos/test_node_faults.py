@@ -124,6 +124,19 @@ async def test_a_moved_node_changes_neighbours_and_comes_back():
         assert not await arrives()
 
 
+async def test_overlapping_offsets_add_up_and_each_takes_back_its_own():
+    faults = [
+        {"at": 1, "move": {"nodes": 2, "by": [10, 0]}, "for": 4},
+        {"at": 3, "move": {"nodes": 2, "by": [0, 5]}, "for": 4},
+    ]
+    async with virtual(TICKERS, faults=faults) as net:
+        places = []
+        for time_s in (2, 4, 6, 8):
+            await net.run_until(time_s)
+            places.append(net.node(2).position[:2])
+    assert places == [(30, 0), (30, 5), (20, 5), (20, 0)]
+
+
 @pytest.mark.parametrize("names_packet", [True, False])
 @pytest.mark.parametrize("share", [1, 0.3])
 def test_a_relay_swallows_its_share_of_others_packets_and_none_of_its_own(share, names_packet):

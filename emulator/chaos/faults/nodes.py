@@ -1,6 +1,8 @@
 """Faults of single nodes."""
 
 import math
+from collections.abc import Callable
+from functools import reduce
 from random import Random
 from typing import Annotated, Any, Self
 
@@ -99,13 +101,17 @@ class Move(NodeFault):
         return self
 
     def strike(self, stage: Stage, node_id: int, rng: Random) -> Undo:
-        def go_to_newest(places: list[Position]) -> None:
-            stage.run.move(node_id, places[-1])
+        start = stage.run.population.positions[node_id]
 
-        here = stage.run.population.positions[node_id]
+        def take_in_order(moves: list[Callable[[Position], Position]]) -> None:
+            stage.run.move(node_id, reduce(lambda here, move: move(here), moves, start))
+
+        return stage.layer("move", node_id, lambda _: start, self._place_from, take_in_order)
+
+    def _place_from(self, here: Position) -> Position:
         wanted = self.to or [start + step for start, step in zip(here, self.by or (), strict=False)]
         x, y, z = (*wanted, here[2])[:3]
-        return stage.layer("move", node_id, here, (x, y, z), go_to_newest)
+        return x, y, z
 
 
 class Swallow(NodeFault):
