@@ -32,6 +32,7 @@ class Injection:
     entry: Entry
     episodes: list[Episode] = field(default_factory=list)
     is_healed: bool = False
+    has_hit: bool = False  # some occurrence found something to strike
 
 
 class Injector:
@@ -70,6 +71,7 @@ class Injector:
         timing = entry.timing
         rng = stream(self._run.seed, "faults", injection.number, len(injection.episodes))
         nodes = entry.fault.choose(self._stage, rng)
+        injection.has_hit = injection.has_hit or not entry.fault.misses(self._stage, nodes, rng)
         groups = [[each] for each in nodes] if timing.spread and nodes else [nodes]
         episode = Episode(entry, nodes, queue.now_ns, queue.now_ns, len(groups))
         injection.episodes.append(episode)

@@ -161,7 +161,7 @@ class Session:
             entry, episodes = injection.entry, injection.episodes
             if to_ns(entry.timing.at) > self.end_ns and not episodes:
                 warnings.append(f"The fault '{entry.label}' is due after the run ends.")
-            elif entry.fault.needs_nodes and episodes and not any(each.nodes for each in episodes):
+            elif episodes and not injection.has_hit:
                 warnings.append(f"The fault '{entry.label}' matched no node.")
         return warnings
 

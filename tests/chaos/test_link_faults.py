@@ -111,3 +111,18 @@ def test_a_wrong_fault_is_refused(fault, message):
     with pytest.raises(InputError, match=r"faults\.0") as refusal:
         Network(ROOM | {"faults": [fault]})
     assert message in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("fault", "warnings"),
+    [
+        ({"partition": [{"role": "beacon"}, "rest"]}, 1),
+        ({"cut": {"nodes": {"level": 9}}}, 1),
+        ({"partition": [{"random": 1}, "rest"]}, 0),
+        ({"cut": [1, 2]}, 0),
+        ({"degrade": "50%"}, 0),
+    ],
+)
+def test_a_link_fault_that_matches_no_node_is_warned_of(fault, warnings):
+    result = simulate(ROOM | {"duration": 1, "faults": [fault]})
+    assert sum("matched no node" in each for each in result.warnings) == warnings

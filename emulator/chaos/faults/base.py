@@ -14,7 +14,6 @@ class Fault(Section):
 
     is_instant: ClassVar[bool] = False  # it has no duration, and so nothing to undo
     is_crash: ClassVar[bool] = False  # it is over once a restart has brought back all its nodes
-    needs_nodes: ClassVar[bool] = False  # it does nothing unless `choose` finds some
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -28,14 +27,16 @@ class Fault(Section):
         """The nodes that it strikes this time."""
         return []
 
+    def misses(self, stage: Stage, nodes: list[int], rng: Random) -> bool:
+        """Whether `apply`, given the same, would have nothing to strike. It draws nothing."""
+        return False
+
     def apply(self, stage: Stage, nodes: list[int], rng: Random) -> Undo:
         raise NotImplementedError
 
 
 class NodeFault(Fault):
     """Strikes each of some nodes separately."""
-
-    needs_nodes = True
 
     nodes: Selection
 
@@ -61,6 +62,9 @@ class NodeFault(Fault):
         stations = stage.run.stations
         already_down = {each for each, station in stations.items() if station.is_held_down}
         return stage.run.population.select(self.nodes, rng, spare=already_down)
+
+    def misses(self, stage: Stage, nodes: list[int], rng: Random) -> bool:
+        return not nodes
 
     def apply(self, stage: Stage, nodes: list[int], rng: Random) -> Undo:
         return once(*[self.strike(stage, node_id, rng) for node_id in nodes])

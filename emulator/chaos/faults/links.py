@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from random import Random
 from typing import Annotated, Any
@@ -64,13 +65,20 @@ class Partition(Fault):
                     raise InputError(f"node {min(twice)} is in two groups. Put it in one.")
             named.update(ids)
 
-    def apply(self, stage: Stage, nodes: list[int], rng: Random) -> Undo:
+    def _draw_groups(self, stage: Stage, rng: Random) -> dict[int, int]:
         group_of: dict[int, int] = {}
-        rest = self.groups.index("rest") if "rest" in self.groups else len(self.groups)
         for index, group in enumerate(self.groups):
             if group != "rest":
                 ids = stage.run.population.select(group, rng, spare=group_of)
                 group_of = dict.fromkeys(ids, index) | group_of
+        return group_of
+
+    def misses(self, stage: Stage, nodes: list[int], rng: Random) -> bool:
+        return not self._draw_groups(stage, copy(rng))
+
+    def apply(self, stage: Stage, nodes: list[int], rng: Random) -> Undo:
+        group_of = self._draw_groups(stage, rng)
+        rest = self.groups.index("rest") if "rest" in self.groups else len(self.groups)
 
         def is_blocked(sender: int, receiver: int) -> bool:
             here, there = group_of.get(sender, rest), group_of.get(receiver, rest)
@@ -107,6 +115,13 @@ class LinkFault(Fault):
     def choose(self, stage: Stage, rng: Random) -> list[int]:
         return [] if self.nodes is None else stage.run.population.select(self.nodes, rng)
 
+    @property
+    def _is_everywhere(self) -> bool:
+        return self.links is None and self.nodes is None
+
+    def misses(self, stage: Stage, nodes: list[int], rng: Random) -> bool:
+        return not (self._is_everywhere or self.links or nodes)
+
     def link(self, sender: int, receiver: int) -> tuple[int, int]:
         """Both directions are one link, unless the fault is one-way."""
         return (sender, receiver) if self.one_way or sender < receiver else (receiver, sender)
@@ -114,14 +129,13 @@ class LinkFault(Fault):
     def link_test(self, nodes: list[int], rng: Random) -> LinkTest:
         listed = {self.link(*pair) for pair in self.links or []}
         ends, salt = set(nodes), rng.getrandbits(32)
-        is_everywhere = self.links is None and self.nodes is None
         verdicts: dict[tuple[int, int], bool] = {}
 
         def is_struck(sender: int, receiver: int) -> bool:
             link = self.link(sender, receiver)
             if link not in verdicts:
                 touches = sender in ends or (receiver in ends and not self.one_way)
-                is_named = is_everywhere or touches or link in listed
+                is_named = self._is_everywhere or touches or link in listed
                 verdicts[link] = is_named and dice(salt, *link) < self.share
             return verdicts[link]
 

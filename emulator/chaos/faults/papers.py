@@ -58,7 +58,6 @@ class Hole(Fault):
     """
 
     is_crash = True
-    needs_nodes = True
 
     source: Selection = Field("senders", alias="from")
     level: Count
@@ -84,6 +83,9 @@ class Hole(Fault):
         center = min(at_level, key=lambda each: distance_m(source, each) + distance_m(each, sink))
         others = sorted(positions.keys() - {source, *population.sinks})
         return sorted(sorted(others, key=lambda each: distance_m(each, center))[: self.size])
+
+    def misses(self, stage: Stage, nodes: list[int], rng: Random) -> bool:
+        return not nodes
 
     def apply(self, stage: Stage, nodes: list[int], rng: Random) -> Undo:
         return Crash(nodes=nodes).apply(stage, nodes, rng)
