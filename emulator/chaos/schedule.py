@@ -69,6 +69,8 @@ def parse_entry(data: object, population: Population) -> Entry:
 def _check_timing(timing: Timing, kind: str, fault: Fault) -> Timing:
     if fault.is_instant and timing.length != math.inf:
         raise SettingError(("for",), f"a {kind} takes no time. Remove 'for'.")
+    if timing.name == "all":
+        raise SettingError(("name",), "healing 'all' ends every fault. Choose another name.")
     if timing.spread and not isinstance(fault, NodeFault):
         raise SettingError(("spread",), f"only faults of nodes can be spread, not a {kind}.")
     if timing.times and not timing.every:

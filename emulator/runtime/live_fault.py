@@ -19,12 +19,13 @@ class LiveFault:
     def __init__(self, session: Session, data: dict[str, Any], wait_for: WaitFor) -> None:
         self._session = session
         self._data = data
+        self._name = data.get("name", "heal")
         self._wait_for = wait_for
         self._injection: Injection | None = None
 
     @property
     def name(self) -> str:
-        return str(self._data.get("name", "heal"))
+        return str(self._name)
 
     @property
     def nodes(self) -> list[int]:
@@ -36,16 +37,20 @@ class LiveFault:
         return self.__aenter__().__await__()
 
     async def __aenter__(self) -> Self:
-        if self._injection is None:
-            self._injection = self._inject(self._data)
+        if self._injection is None or self._injection.is_healed:
+            self._injection = self._inject(dict(self._data))
+            self._name = self._injection.entry.timing.name or self._name
             await self._wait_until_booted()
         return self
 
     async def __aexit__(self, kind: type[BaseException] | None, *details: object) -> None:
-        if "name" in self._data and not self._session.world.queue.is_halted:
+        injection = self._injection
+        if injection is None or self._session.world.queue.is_halted:
+            return
+        if injection.entry.timing.name and not injection.is_healed:
             self._inject({"heal": self.name})
-            if kind is None:
-                await self._wait_until_booted()
+        if kind is None:
+            await self._wait_until_booted()
 
     async def heal(self) -> None:
         """End it. Returns once the nodes that it brings back have booted."""

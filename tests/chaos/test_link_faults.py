@@ -104,6 +104,7 @@ def test_tampered_frames_reach_the_protocol_and_the_emulator_sees_through_them(k
         ({"partition": [[1, 2], [2, 3]]}, "in two groups"),
         ({"restart": 1, "for": 2}, "takes no time"),
         ({"heal": "nothing"}, "no fault has that name"),
+        ({"crash": 1, "name": "all"}, "Choose another name"),
         ({"move": {"nodes": 1}}, "either 'to' or 'by'"),
     ],
 )

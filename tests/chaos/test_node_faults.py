@@ -70,6 +70,21 @@ async def test_the_end_of_one_fault_does_not_undo_another(kind, status):
         assert await statuses(net, 2, [0.5, 1.5, 5, 7]) == ["up", status, status, "up"]
 
 
+async def test_one_fault_strikes_anew_in_each_block(tmp_path):
+    async with Network(TICKERS, clock="virtual", out=tmp_path) as net:
+        outage = net.fault(crash=2)
+        for _ in range(2):
+            await net.run_for(1)
+            async with outage:
+                await net.run_for(1)
+                assert net.node(2).status == "down"
+            assert net.node(2).status == "up"
+    assert [(each["start_s"], each["end_s"]) for each in simulate(tmp_path).faults] == [
+        (1, 2),
+        (3, 4),
+    ]
+
+
 async def test_every_and_times_repeat_a_fault():
     fault = {"at": 1, "crash": 2, "for": 1, "every": 3, "times": 2}
     async with virtual(TICKERS, faults=[fault]) as net:
