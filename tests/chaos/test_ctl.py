@@ -15,6 +15,18 @@ def alone(monkeypatch):
         yield {"XDG_RUNTIME_DIR": folder}
 
 
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["stop", 4], "use crash or pause"),
+        (["stop", "--at", "60s"], "Drop --at"),
+        (["send", 4, "--every", "1s"], "Drop --every"),
+    ],
+)
+def test_ctl_refuses_what_it_would_have_to_ignore(cli, alone, words, message):
+    assert message in cli("ctl", *words, exits=2).err
+
+
 def test_ctl_breaks_and_heals_a_live_run_whose_folder_then_replays_it(cli, tmp_path, alone):
     def ctl(*words):
         return json.loads(cli("ctl", *words, "--json").out)

@@ -73,7 +73,12 @@ def _request(verb: str, words: list[str], timing: dict[str, Any]) -> dict[str, A
     plain = [part for word in words if "=" not in word for part in _split_ids(word)]
     values = [parse_yaml(word, "the command line")[0] for word in plain]
     what = values[0] if len(values) == 1 else values
+    if timing and verb in ("status", "stop", "node", "send"):
+        raise InputError(f"{verb} is no fault, and acts at once. Drop --{next(iter(timing))}.")
     if verb in ("status", "stop"):
+        if words:
+            mend = "crash or pause" if verb == "stop" else "node"
+            raise InputError(f"{verb} is for the whole run. For one node, use {mend}.")
         return {verb: None}
     if verb in ("node", "send"):
         if type(what) is not int:
