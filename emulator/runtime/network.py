@@ -94,6 +94,8 @@ class Network:
 
     async def start(self) -> None:
         """Bring up every node. Time zero is when they boot."""
+        if self._world.stations or self._session.is_closing:
+            raise RuntimeError("a network starts only once. Make another.")
         try:
             self._session.open()
             await self._session.start()
@@ -133,6 +135,8 @@ class Network:
         return list(self._world.plan.sinks)
 
     def node(self, node_id: int) -> NodeView:
+        if not self._world.stations:
+            self._raise_unless_running()
         station = self._world.stations[self._world.population.check_id(node_id)]
         return NodeView(
             id=node_id,
@@ -167,7 +171,9 @@ class Network:
         return Window(self._world.recorder.ledger, start_ns, self._world.queue.now_ns, totals)
 
     async def run_for(self, duration: Time) -> Window:
-        return await self.run_until(self.now + units.parse(duration, units.TIME))
+        if (duration_s := units.parse(duration, units.TIME)) < 0:
+            raise InputError(f"a run cannot go back, so not for {duration_s:g} s.")
+        return await self.run_until(self.now + duration_s)
 
     def fault(self, entry: Mapping[str, object] | None = None, /, **keys: object) -> LiveFault:
         """A fault, spelled as in a scenario, with `for_` for `for`. It starts now unless `at`.
@@ -200,6 +206,8 @@ class Network:
         self._raise_unless_running()
         world, plan = self._world, self._world.plan
         station = world.stations[world.population.check_id(origin)]
+        if not isinstance(payload, bytes | bytearray | memoryview | None):
+            raise InputError(f"a payload is bytes, not {type(payload).__name__}.")
         token = self._packets_sent_by_hand = self._packets_sent_by_hand + 1
         rng = stream(self.seed, "by hand", token)
         payload = rng.randbytes(8) if payload is None else bytes(payload)
