@@ -27,12 +27,18 @@ async def test_each_node_is_its_own_process_and_two_runs_side_by_side_do_not_mee
         packet = await one.send(3)
         await one.wait_for(lambda: packet.delivered)
         await other.run_for(0.1)
-        await one.wait_for(lambda: all(net.node(3).pid for net in (one, other)))
         pids = {net.node(node_id).pid for net in (one, other) for node_id in net.ids}
         assert len(pids - {os.getpid(), None}) == 6
     assert (one.result.hops_mean, other.result.frames["sent"]) == (2, 0)
     assert one.result.lag_s["max"] > 0
     assert not any(map(is_alive, pids))
+
+
+async def test_a_node_that_is_up_has_a_process_id(monkeypatch):
+    monkeypatch.setattr("emulator.runtime.remote._WATCH_EVERY_S", 3600)
+    async with Network(line(2, protocol="flood")) as net:
+        await net.run_for(0.5)
+        assert None not in {net.node(each).pid for each in net.ids}
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -39,6 +39,7 @@ class ProcessLauncher(Launcher):
         self._spawner: subprocess.Popen[bytes] | None = None
         self._tickets: dict[int, str] = {}
         self._pids: dict[int, int] = {}
+        self._exits: list[Exit] = []
         self._unsent = bytearray()
         self._unread = b""
 
@@ -93,20 +94,24 @@ class ProcessLauncher(Launcher):
     def exits(self) -> list[Exit]:
         if self._unsent:
             self._flush()
+        if not self._read_reports():
+            raise LauncherDied(f"the nodes' parent process died.\n{self._tail('spawner')}")
+        exits, self._exits = self._exits, []
+        return exits
+
+    def _read_reports(self) -> bool:
+        """False if the spawner has gone."""
         try:
             data = os.read(self._reports_fd, 2**20)
         except BlockingIOError:
-            return []
-        if not data:
-            raise LauncherDied(f"the nodes' parent process died.\n{self._tail('spawner')}")
+            return True
         *lines, self._unread = (self._unread + data).split(b"\n")
-        exits = []
         for verb, node, ticket, number in (line.decode().split() for line in lines):
             if verb == "exited":
-                exits.append(Exit(int(node), ticket, _describe_exit(int(number))))
+                self._exits.append(Exit(int(node), ticket, _describe_exit(int(number))))
             elif self._tickets.get(int(node)) == ticket:
                 self._pids[int(node)] = int(number)
-        return exits
+        return bool(data)
 
     def output_of(self, node_id: int) -> str:
         return self._tail(str(node_id)) or self._tail("spawner")
@@ -120,6 +125,8 @@ class ProcessLauncher(Launcher):
             return ""
 
     def pid_of(self, node_id: int) -> int | None:
+        if self._spawner is not None and node_id not in self._pids:
+            self._read_reports()  # a node can be up before the next look at them
         return self._pids.get(node_id)
 
     async def close(self) -> None:
