@@ -93,6 +93,8 @@ def pytest_runtest_makereport(
         words = ["pytest", test, f"--wsnemu-nodes={nodes}"]
         seeds = list(dict.fromkeys(network.seed for network in networks))
         words += [f"--wsnemu-seed={seeds[0]}"] if len(seeds) == 1 else []
+        if (speed := item.config.getoption("--wsnemu-speed")) is not None:
+            words.append(f"--wsnemu-speed={speed:g}")
         text = f"seed {', '.join(map(str, seeds))}\nreplay: {shlex.join(words)}"
         report.sections.append(("wsnemu", text))
     return report

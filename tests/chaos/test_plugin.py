@@ -24,10 +24,9 @@ def test_the_starter_passes_its_own_test(pytester, monkeypatch, cli):
 
 def test_a_failure_prints_its_seed_and_leaves_no_process(pytester, monkeypatch):
     pytester.makepyfile(FAILING)
-    result = run_pytest(pytester, monkeypatch, "--wsnemu-nodes=process", "--wsnemu-seed=41")
+    flags = "--wsnemu-nodes=process --wsnemu-seed=41 --wsnemu-speed=2"
+    result = run_pytest(pytester, monkeypatch, *flags.split())
     result.assert_outcomes(failed=1)
-    result.stdout.fnmatch_lines(
-        ["replay: pytest *test_story --wsnemu-nodes=process --wsnemu-seed=41"]
-    )
+    result.stdout.fnmatch_lines([f"replay: pytest *test_story {flags}"])
     pids = re.search(r"^pids \[(\d+), (\d+)\]", result.stdout.str(), re.MULTILINE).groups()
     assert not any(is_alive(int(each)) for each in pids)
