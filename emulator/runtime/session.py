@@ -43,7 +43,7 @@ class Session:
         self.deployment = Deployment(world, self.clock, options)
         self.injector = Injector(world)
         self.journal = Journal()
-        self.warnings = plan.warnings()
+        self.warnings = plan.warnings() + _option_warnings(plan, options)
         self.result: Result | None = None
         self.is_started = False
         self.is_interrupted = False
@@ -199,6 +199,16 @@ class Session:
             ],
             "digest": world.recorder.digest,
         }
+
+
+def _option_warnings(plan: Plan, options: Options) -> list[str]:
+    given = [name for name in ("listen", "keys", "insecure") if getattr(options, name)]
+    if not given or plan.external or options.nodes == "external":
+        return []
+    return [
+        f"--{given[0]} does nothing, as the run starts every node itself. List the nodes that "
+        "will join under 'external', or use `wsnemu air`."
+    ]
 
 
 def _host_warnings(figures: dict[str, Any]) -> list[str]:

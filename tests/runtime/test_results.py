@@ -150,6 +150,11 @@ def test_nodes_that_cannot_reach_a_sink_are_warned_of_and_their_packets_set_apar
     assert (result.packets["no_path"], result.delivery_ratio_with_path) == (8, None)
 
 
+def test_an_address_at_which_no_node_can_join_is_warned_of():
+    [warning] = simulate(line(2, protocol="flood"), listen="tcp://127.0.0.1:*").warnings
+    assert warning.startswith("--listen does nothing") and "'external'" in warning
+
+
 def test_inline_nodes_run_the_same_on_both_clocks_and_at_any_speed():
     scenario = grid(3, protocol="flood", duration=4, traffic={"every": 0.5})
     paced, real = simulate(scenario, speed=8), emulator.run(scenario, nodes="inline", speed=8)
