@@ -131,6 +131,7 @@ def _as_setting_error(details: ErrorDetails) -> SettingError:
         return SettingError(path, f"{value!r} is not a choice. {suggest(value, choices)}")
     wanted = details["msg"].split(", unable")[0].replace("Input should", "this should")
     wanted = wanted.replace("valid ", "").replace("dictionary", "mapping").replace("tuple", "list")
+    wanted = wanted.replace("a integer", "an integer")
     shown = repr(value) if len(repr(value)) <= 60 else f"{repr(value)[:57]}..."
     given = "" if details["type"] in ("too_short", "too_long") else f", not {shown}"
     return SettingError(path, f"{wanted.replace(' after validation', '')}{given}.")

@@ -38,7 +38,7 @@ expect:
         ("10s", "10sec", 2, "Did you mean 's'"),
         ("10s", "-1s", 2, "greater than"),
         ("grid", "gird", 4, "Did you mean 'grid'"),
-        ("rows: 3", "rows: three", 4, "integer"),
+        ("rows: 3", "rows: three", 4, "should be an integer"),
         ("rows: 3, ", "", 4, "rows: this is required"),
         ("rows: 3", "rows:3", 4, "space after the colon"),
         ("rows: 3", "rows: 3000000", 4, "limit"),
