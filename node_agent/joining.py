@@ -10,6 +10,7 @@ from pathlib import Path
 from node_agent.application import Application
 from node_agent.commands import load_handlers
 from node_agent.keys import NodeKey
+from node_agent.lifeline import end_with_the_air
 from node_agent.radios.air import AirRadio
 
 
@@ -37,6 +38,8 @@ def air_connector(args: argparse.Namespace) -> Callable[[], AirRadio]:
     """A launcher gives its ticket in WSNEMU_TICKET. A lease is held in the host's name."""
     key = NodeKey.load(args.key) if args.key else None
     launch = os.environ.get("WSNEMU_TICKET")
+    if launch:
+        end_with_the_air(args.radio)
     ticket = launch or secrets.token_hex(8)
     return lambda: AirRadio(
         args.radio,

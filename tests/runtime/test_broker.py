@@ -2,6 +2,7 @@
 
 import json
 import signal
+import subprocess
 
 import msgpack
 import pytest
@@ -115,6 +116,24 @@ def test_agents_rejoin_a_restarted_air_and_deliver_no_stale_backlog(tmp_path):
     assert {len(each["payload"]) for each in events(tmp_path / "second", "packet")} == {9}
     assert {len(each["payload"]) for each in events(tmp_path / "second", "frame")} == {11 + 9}
     assert json.loads((tmp_path / "node1.out").read_text())["packets"]["received"] > 10
+
+
+@pytest.mark.parametrize("scheme", ["ipc", "tcp"])
+def test_a_node_launched_as_in_a_container_outlasts_a_frozen_air_but_not_a_killed_one(
+    tmp_path, scheme
+):
+    url = "ipc://air.sock" if scheme == "ipc" else f"tcp://127.0.0.1:{spare_port()}"
+    command = [*WSNEMU_NODE, "--id", 2, "--radio", url]
+    with running(tmp_path, PAIR, "--listen", url, verb="air") as air:
+        wait_until(lambda: "listens" in (tmp_path / "run.err").read_text())
+        with background(command, tmp_path, "node", {"WSNEMU_TICKET": "t"}) as node:
+            wait_until(lambda: "joined" in (tmp_path / "node.err").read_text())
+            air.send_signal(signal.SIGSTOP)
+            with pytest.raises(subprocess.TimeoutExpired):
+                node.wait(2.5)
+            air.kill()
+            assert node.wait(30) == 1
+    assert "has gone" in (tmp_path / "node.err").read_text()
 
 
 def test_the_air_never_sends_code(tmp_path):
