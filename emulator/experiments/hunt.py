@@ -17,6 +17,7 @@ from emulator.results.result import Result
 from emulator.runtime.network import Network
 from emulator.runtime.plan import Plan
 from emulator.runtime.runner import session_of
+from emulator.scenario.schema import TrafficSettings
 from emulator.scenario.source import Source
 from node_agent.errors import InputError, suggest
 from node_agent.streams import stream
@@ -65,6 +66,10 @@ def _causes(summary: dict[str, Any], most_frames: int) -> frozenset[str]:
     return frozenset(name.partition(" from ")[0].removesuffix("_with_path") for name in failed)
 
 
+def _end_s(line: TrafficSettings) -> float:
+    return line.stop if line.count is None else min(line.stop, line.start + line.count * line.every)
+
+
 @dataclass
 class Find:
     schedule: Schedule
@@ -100,7 +105,7 @@ class Hunt:
         if not plan.flows or math.isinf(settings.duration) or plan.external:
             raise InputError("a hunt needs a scenario with traffic, an end, and no external nodes.")
         start_s = min(line.start for line in settings.traffic)
-        stop_s = min(settings.duration, max(line.stop for line in settings.traffic))
+        stop_s = min(settings.duration, max(map(_end_s, settings.traffic)))
         span_s = stop_s - start_s
         neighbours = plan.propagation.neighbours
         self._ground = Ground(plan.positions, plan.sinks, neighbours, start_s, stop_s)

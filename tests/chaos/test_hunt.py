@@ -41,6 +41,19 @@ def test_a_schedule_that_leaves_no_path_is_no_find(cli, tmp_path):
     cli("hunt", "s.yaml", "--permanent", "--kinds=crash", "--runs=6", "--jobs=1")
 
 
+def test_traffic_that_ends_by_its_count_is_hunted_while_it_lasts(cli, tmp_path):
+    protocol = f"{ROOT}/tests/fixtures/planted.py:Circler"
+    hunt(
+        cli,
+        tmp_path,
+        protocol,
+        "--set=duration=900",
+        "--set=traffic={every: 1, count: 41}",
+        "--runs=20",
+        exits=1,
+    )
+
+
 @given(st.integers(0, 2**32))
 def test_drawn_schedules_are_valid_heal_keep_their_budget_and_shrink_to_nothing_more(seed):
     positions = {each: (each * 20.0, 0.0, 0.0) for each in range(1, 10)}
