@@ -8,9 +8,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from emulator.chaos.faults.nodes import Heal
 from emulator.chaos.hunt import Schedule, judge
 from emulator.chaos.hunt.draw import DEFAULT_KINDS, DRAWS, LAST_END, Budget, Ground, draw_schedule
 from emulator.chaos.hunt.shrink import simpler_than
+from emulator.chaos.schedule import Entry
 from emulator.experiments.workers import Workers
 from emulator.results.folder import write_scenario
 from emulator.results.result import Result
@@ -68,6 +70,14 @@ def _causes(summary: dict[str, Any], most_frames: int) -> frozenset[str]:
 
 def _end_s(line: TrafficSettings) -> float:
     return line.stop if line.count is None else min(line.stop, line.start + line.count * line.every)
+
+
+def _lasts_throughout(entry: Entry, faults: Sequence[Entry]) -> bool:
+    if entry.timing.at or not math.isinf(entry.timing.length) or isinstance(entry.fault, Heal):
+        return False
+    healed = [each.fault.fault for each in faults if isinstance(each.fault, Heal)]
+    is_restarted = entry.fault.is_crash and any(each.kind == "restart" for each in faults)
+    return not (is_restarted or "all" in healed or entry.timing.name in healed)
 
 
 @dataclass
@@ -128,7 +138,7 @@ class Hunt:
         standing = [
             data
             for data, entry in zip(plan.settings.faults, plan.faults, strict=True)
-            if entry.timing.at == 0 and math.isinf(entry.timing.length)
+            if _lasts_throughout(entry, plan.faults)
         ]
         self.faults_set_aside = len(plan.faults) - len(standing)
         scenario = plan.resolved() | {"faults": standing}

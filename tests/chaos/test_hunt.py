@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from emulator import Network
 from emulator.chaos.hunt.draw import DRAWS, Budget, Ground, draw_schedule
 from emulator.chaos.hunt.shrink import simpler_than
+from emulator.experiments.hunt import Hunt
+from emulator.scenario.source import load_source
 from tests.support import ROOT, grid, line
 
 FIELD = grid(3, duration=45, traffic={"every": 1, "start": 3, "stop": 44})
@@ -52,6 +54,16 @@ def test_traffic_that_ends_by_its_count_is_hunted_while_it_lasts(cli, tmp_path):
         "--runs=20",
         exits=1,
     )
+
+
+@pytest.mark.parametrize(
+    ("ending", "set_aside"),
+    [({"heal": "hole"}, 2), ({"heal": "all"}, 3), ({"restart": 5}, 2), ({"pause": 2}, 1)],
+)
+def test_a_fault_that_a_later_one_ends_is_not_part_of_the_field(ending, set_aside):
+    faults = [{"degrade": "5%"}, {"crash": 5, "name": "hole"}, {"at": 9} | ending]
+    source = load_source(FIELD | {"protocol": "tree", "faults": faults}, {})
+    assert Hunt(source).faults_set_aside == set_aside
 
 
 @given(st.integers(0, 2**32))
