@@ -109,6 +109,8 @@ class Hunt:
         for kind in self.kinds:
             if kind not in DRAWS:
                 raise InputError(f"the hunt cannot draw {kind!r}. {suggest(kind, DRAWS)}")
+        if self.max_length_s == 0:
+            raise InputError("--max-length must be above 0.")
         self._plan = plan = Plan(self.source)
         self._background = self._without_timed_faults(plan)
         settings = plan.settings

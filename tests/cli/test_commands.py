@@ -55,6 +55,7 @@ def test_list_names_every_protocol(cli):
         (["run", "tree", "--speed", "0"], "must be above 0"),
         (["check", "tree", "--set", "radio.mtu=12"], "MTU"),
         (["hunt", "tree", "--kinds", "crsh"], "Did you mean 'crash'?"),
+        (["hunt", "tree", "--max-length", "0"], "must be above 0"),
     ],
 )
 def test_bad_input_gets_one_line_and_leaves_nothing(cli, tmp_path, arguments, message):
