@@ -6,7 +6,7 @@ from functools import partial
 from random import Random
 
 from emulator.chaos.schedule import Entry
-from emulator.chaos.stage import Run, Stage, Undo, once
+from emulator.chaos.stage import Run, Stage, Undo, join, once
 from node_agent.streams import stream
 from node_agent.units import to_ns
 
@@ -32,6 +32,7 @@ class Injection:
     entry: Entry
     episodes: list[Episode] = field(default_factory=list)
     is_healed: bool = False
+    has_hit: bool = False  # some occurrence found something to strike
 
 
 class Injector:
@@ -70,6 +71,7 @@ class Injector:
         timing = entry.timing
         rng = stream(self._run.seed, "faults", injection.number, len(injection.episodes))
         nodes = entry.fault.choose(self._stage, rng)
+        injection.has_hit = injection.has_hit or not entry.fault.misses(self._stage, nodes, rng)
         groups = [[each] for each in nodes] if timing.spread and nodes else [nodes]
         episode = Episode(entry, nodes, queue.now_ns, queue.now_ns, len(groups))
         injection.episodes.append(episode)
@@ -92,6 +94,8 @@ class Injector:
         episode.last_strike_ns = queue.now_ns
         recorder.note("fault", entry.label, True, nodes)
         undo = entry.fault.apply(self._stage, nodes, rng)
+        if entry.fault.is_crash:
+            undo = once(undo, self._when_restarted(nodes, lambda: end()))
 
         def count_end() -> None:
             recorder.note("fault", entry.label, False, nodes)
@@ -105,6 +109,20 @@ class Injector:
             end()
         elif not math.isinf(entry.timing.length):
             queue.call_later(to_ns(entry.timing.length), lambda _: end())
+
+    def _when_restarted(self, nodes: list[int], action: Undo) -> Undo:
+        """Call `action` once each of these nodes has been restarted, unless undone before."""
+        down = set(nodes)
+
+        def watch(node_id: int) -> Undo:
+            def note_restart() -> None:
+                down.discard(node_id)
+                if not down:
+                    action()
+
+            return join(self._stage.crashes.setdefault(node_id, []), note_restart)
+
+        return once(*map(watch, nodes))
 
     def _end(self, episode: Episode) -> None:
         for undo in episode.undos:

@@ -8,15 +8,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from emulator.chaos.faults.nodes import Heal
 from emulator.chaos.hunt import Schedule, judge
 from emulator.chaos.hunt.draw import DEFAULT_KINDS, DRAWS, LAST_END, Budget, Ground, draw_schedule
 from emulator.chaos.hunt.shrink import simpler_than
+from emulator.chaos.schedule import Entry
 from emulator.experiments.workers import Workers
 from emulator.results.folder import write_scenario
 from emulator.results.result import Result
 from emulator.runtime.network import Network
 from emulator.runtime.plan import Plan
 from emulator.runtime.runner import session_of
+from emulator.scenario.schema import TrafficSettings
 from emulator.scenario.source import Source
 from node_agent.errors import InputError, suggest
 from node_agent.streams import stream
@@ -65,6 +68,18 @@ def _causes(summary: dict[str, Any], most_frames: int) -> frozenset[str]:
     return frozenset(name.partition(" from ")[0].removesuffix("_with_path") for name in failed)
 
 
+def _end_s(line: TrafficSettings) -> float:
+    return line.stop if line.count is None else min(line.stop, line.start + line.count * line.every)
+
+
+def _lasts_throughout(entry: Entry, faults: Sequence[Entry]) -> bool:
+    if entry.timing.at or not math.isinf(entry.timing.length) or isinstance(entry.fault, Heal):
+        return False
+    healed = [each.fault.fault for each in faults if isinstance(each.fault, Heal)]
+    is_restarted = entry.fault.is_crash and any(each.kind == "restart" for each in faults)
+    return not (is_restarted or "all" in healed or entry.timing.name in healed)
+
+
 @dataclass
 class Find:
     schedule: Schedule
@@ -94,13 +109,15 @@ class Hunt:
         for kind in self.kinds:
             if kind not in DRAWS:
                 raise InputError(f"the hunt cannot draw {kind!r}. {suggest(kind, DRAWS)}")
+        if self.max_length_s == 0:
+            raise InputError("--max-length must be above 0.")
         self._plan = plan = Plan(self.source)
         self._background = self._without_timed_faults(plan)
         settings = plan.settings
         if not plan.flows or math.isinf(settings.duration) or plan.external:
             raise InputError("a hunt needs a scenario with traffic, an end, and no external nodes.")
         start_s = min(line.start for line in settings.traffic)
-        stop_s = min(settings.duration, max(line.stop for line in settings.traffic))
+        stop_s = min(settings.duration, max(map(_end_s, settings.traffic)))
         span_s = stop_s - start_s
         neighbours = plan.propagation.neighbours
         self._ground = Ground(plan.positions, plan.sinks, neighbours, start_s, stop_s)
@@ -123,7 +140,7 @@ class Hunt:
         standing = [
             data
             for data, entry in zip(plan.settings.faults, plan.faults, strict=True)
-            if entry.timing.at == 0 and math.isinf(entry.timing.length)
+            if _lasts_throughout(entry, plan.faults)
         ]
         self.faults_set_aside = len(plan.faults) - len(standing)
         scenario = plan.resolved() | {"faults": standing}

@@ -104,6 +104,7 @@ def test_tampered_frames_reach_the_protocol_and_the_emulator_sees_through_them(k
         ({"partition": [[1, 2], [2, 3]]}, "in two groups"),
         ({"restart": 1, "for": 2}, "takes no time"),
         ({"heal": "nothing"}, "no fault has that name"),
+        ({"crash": 1, "name": "all"}, "Choose another name"),
         ({"move": {"nodes": 1}}, "either 'to' or 'by'"),
     ],
 )
@@ -111,3 +112,18 @@ def test_a_wrong_fault_is_refused(fault, message):
     with pytest.raises(InputError, match=r"faults\.0") as refusal:
         Network(ROOM | {"faults": [fault]})
     assert message in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("fault", "warnings"),
+    [
+        ({"partition": [{"role": "beacon"}, "rest"]}, 1),
+        ({"cut": {"nodes": {"level": 9}}}, 1),
+        ({"partition": [{"random": 1}, "rest"]}, 0),
+        ({"cut": [1, 2]}, 0),
+        ({"degrade": "50%"}, 0),
+    ],
+)
+def test_a_link_fault_that_matches_no_node_is_warned_of(fault, warnings):
+    result = simulate(ROOM | {"duration": 1, "faults": [fault]})
+    assert sum("matched no node" in each for each in result.warnings) == warnings

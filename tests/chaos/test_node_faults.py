@@ -70,6 +70,21 @@ async def test_the_end_of_one_fault_does_not_undo_another(kind, status):
         assert await statuses(net, 2, [0.5, 1.5, 5, 7]) == ["up", status, status, "up"]
 
 
+async def test_one_fault_strikes_anew_in_each_block(tmp_path):
+    async with Network(TICKERS, clock="virtual", out=tmp_path) as net:
+        outage = net.fault(crash=2)
+        for _ in range(2):
+            await net.run_for(1)
+            async with outage:
+                await net.run_for(1)
+                assert net.node(2).status == "down"
+            assert net.node(2).status == "up"
+    assert [(each["start_s"], each["end_s"]) for each in simulate(tmp_path).faults] == [
+        (1, 2),
+        (3, 4),
+    ]
+
+
 async def test_every_and_times_repeat_a_fault():
     fault = {"at": 1, "crash": 2, "for": 1, "every": 3, "times": 2}
     async with virtual(TICKERS, faults=[fault]) as net:
@@ -122,6 +137,19 @@ async def test_a_moved_node_changes_neighbours_and_comes_back():
         async with net.fault(move={"nodes": 3, "by": [-30, 0]}):
             assert await arrives()
         assert not await arrives()
+
+
+async def test_overlapping_offsets_add_up_and_each_takes_back_its_own():
+    faults = [
+        {"at": 1, "move": {"nodes": 2, "by": [10, 0]}, "for": 4},
+        {"at": 3, "move": {"nodes": 2, "by": [0, 5]}, "for": 4},
+    ]
+    async with virtual(TICKERS, faults=faults) as net:
+        places = []
+        for time_s in (2, 4, 6, 8):
+            await net.run_until(time_s)
+            places.append(net.node(2).position[:2])
+    assert places == [(30, 0), (30, 5), (20, 5), (20, 0)]
 
 
 @pytest.mark.parametrize("names_packet", [True, False])

@@ -1,6 +1,8 @@
 """Faults of single nodes."""
 
 import math
+from collections.abc import Callable
+from functools import reduce
 from random import Random
 from typing import Annotated, Any, Self
 
@@ -16,6 +18,8 @@ from node_agent.protocol import Position
 
 class Crash(NodeFault):
     """Kill nodes. When it ends they boot afresh, with only their storage."""
+
+    is_crash = True
 
     def strike(self, stage: Stage, node_id: int, rng: Random) -> Undo:
         release = once(stage.run.stations[node_id].hold("down"))
@@ -36,7 +40,7 @@ class Restart(NodeFault):
 
     def strike(self, stage: Stage, node_id: int, rng: Random) -> Undo:
         boot = stage.run.stations[node_id].hold("down")
-        for end_crash in stage.crashes.get(node_id, []):
+        for end_crash in list(stage.crashes.get(node_id, [])):
             end_crash()
         boot()
         return once()
@@ -97,13 +101,17 @@ class Move(NodeFault):
         return self
 
     def strike(self, stage: Stage, node_id: int, rng: Random) -> Undo:
-        def go_to_newest(places: list[Position]) -> None:
-            stage.run.move(node_id, places[-1])
+        start = stage.run.population.positions[node_id]
 
-        here = stage.run.population.positions[node_id]
+        def take_in_order(moves: list[Callable[[Position], Position]]) -> None:
+            stage.run.move(node_id, reduce(lambda here, move: move(here), moves, start))
+
+        return stage.layer("move", node_id, lambda _: start, self._place_from, take_in_order)
+
+    def _place_from(self, here: Position) -> Position:
         wanted = self.to or [start + step for start, step in zip(here, self.by or (), strict=False)]
         x, y, z = (*wanted, here[2])[:3]
-        return stage.layer("move", node_id, here, (x, y, z), go_to_newest)
+        return x, y, z
 
 
 class Swallow(NodeFault):
