@@ -11,6 +11,7 @@ from emulator.results.metrics import delivery_ratio
 from node_agent.units import NS_PER_S
 
 RECOVERED_RATIO = 0.9
+_PROOF_PACKETS = 5  # at even odds, five in a row are luck in 3% of runs
 
 
 class Impact:
@@ -18,6 +19,8 @@ class Impact:
         self.episodes = [each for each in episodes if each.entry.kind != "heal"]
         self._ledger = ledger
         self._starts_ns = sorted({each.start_ns for each in self.episodes} | {NEVER_NS})
+        # A restart at a crash's end is what ends it, and no new trouble.
+        self._onsets_ns = {each.start_ns for each in self.episodes if each.entry.kind != "restart"}
         ends_ns = {each.end_ns for each in self.episodes if each.end_ns is not None}
         self._changes_ns = sorted({-1, *self._starts_ns, *ends_ns})
 
@@ -60,6 +63,8 @@ class Impact:
         The aftermath ends where the next fault starts.
         """
         from_ns = episode.last_strike_ns if episode.end_ns is None else episode.end_ns
+        if episode.last_strike_ns < from_ns and from_ns in self._onsets_ns:
+            return from_ns, []
         until_ns = self._starts_ns[bisect_right(self._starts_ns, from_ns)]
         packets = self._ledger.sent_between(from_ns, until_ns)
         return from_ns, [each for each in packets if each.expected > each.without_path]
@@ -70,15 +75,18 @@ class Impact:
         """The time to the first moment from which running delivery never falls below `ratio`.
 
         That moment is where the shortfall against `ratio`, summed packet by packet, peaks.
-        None if no packet follows it.
+        None if too few packets follow it to tell recovery from luck.
         """
         from_ns, packets = self.aftermath(episode)
         shortfall = peak = 0.0
-        recovered_ns, is_followed = from_ns, False
+        recovered_ns, missed, following = from_ns, 0, 0
         for packet in packets:
             in_time = sum(latency_ns <= within_ns for latency_ns in packet.latencies_ns)
-            shortfall += ratio * (packet.expected - packet.without_path) - in_time
-            is_followed = shortfall <= peak + 1e-9
-            if not is_followed:
-                peak, recovered_ns = shortfall, packet.sent_ns
-        return (recovered_ns - from_ns) / NS_PER_S if is_followed else None
+            due = packet.expected - packet.without_path
+            shortfall += ratio * due - in_time
+            missed += due - in_time
+            following += 1
+            if shortfall > peak + 1e-9:
+                peak, recovered_ns, following = shortfall, packet.sent_ns, 0
+        is_proven = following >= max(1, min(missed, _PROOF_PACKETS))
+        return (recovered_ns - from_ns) / NS_PER_S if is_proven else None

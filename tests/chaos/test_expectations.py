@@ -81,6 +81,20 @@ def test_recovery_lasts_until_packets_get_through_again():
     assert not verdict["passed"] and "never recovered" in verdict["detail"]
 
 
+def test_one_lucky_last_packet_is_no_recovery():
+    lingering = {"at": 0, "swallow": 2, "for": 39}
+    faults = simulate(OUTAGE | {"faults": [*OUTAGE["faults"], lingering]}).faults
+    [outage] = [each for each in faults if each["name"] == "outage"]
+    assert (outage["after"]["sent"], outage["recovery_s"]) == (19, None)
+
+
+def test_a_fault_is_not_blamed_for_one_that_starts_as_it_ends():
+    faults = [*OUTAGE["faults"], {"at": 20, "swallow": 2, "for": 10}]
+    result = simulate(OUTAGE | {"faults": faults, "expect": {"recovery_s": "< 1s"}})
+    assert [each["recovery_s"] for each in result.faults] == [None, 0]
+    assert result.exit_code == 0
+
+
 def test_an_invariant_that_raises_breaks_the_run():
     with pytest.raises(RunError, match=r"(?s)invariant broken raised at 1 s.*ZeroDivisionError"):
         simulate(OUTAGE | {"expect": {"invariant": "checks.py:broken"}})
