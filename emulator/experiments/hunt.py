@@ -160,10 +160,14 @@ class Hunt:
         plan = self._plan
         [baseline] = workers.in_order(_run_trial, [_Trial(self._background, self.source.folder)])
         expectations = judge.own_expectations(plan.expectations, bool(self.faults_set_aside))
-        if not (expectations or baseline["error"]):
+        is_whole = expectations and len(expectations) == len(plan.expectations)
+        if not (is_whole or baseline["error"]):
             if not baseline["packets"]["delivered"]:
                 raise InputError("nothing is delivered even without faults. Mend that first.")
-            expectations = judge.default_expectations(baseline)
+            own = {key for key, _ in expectations}
+            expectations += [
+                each for each in judge.default_expectations(baseline) if each[0] not in own
+            ]
         assert self.recovery_s is not None
         self.judge = judge.Judge(
             expectations, self.recovery_s, self._judged_until_s, judge.most_frames(baseline)

@@ -37,6 +37,15 @@ def test_a_sound_protocol_passes_and_the_hunt_says_what_it_tried(cli, tmp_path):
     assert not (tmp_path / "runs").exists()
 
 
+def test_delivery_is_still_judged_when_its_timed_expectation_is_set_aside(cli, tmp_path):
+    timed = [
+        "--set=faults=[{at: 5, crash: 2, for: 1}]",
+        "--set=expect={delivery_ratio: {is: '> 0.9', from: 30}, packets.corrupt: 0}",
+    ]
+    report = hunt(cli, tmp_path, f"{ROOT}/tests/fixtures/planted.py:Loyal", *timed, exits=1)
+    assert report["failed"][0]["name"].startswith("delivery_ratio")
+
+
 def test_a_schedule_that_leaves_no_path_is_no_find(cli, tmp_path):
     pair = line(2, protocol="flood", duration=30, traffic={"every": 1, "stop": 29})
     (tmp_path / "s.yaml").write_text(json.dumps(pair))

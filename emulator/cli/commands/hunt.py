@@ -59,11 +59,15 @@ def command(
             permanent,
         )
         if hunt.faults_set_aside:
-            say(f"The hunt sets aside the scenario's {hunt.faults_set_aside} timed fault(s).")
+            say(
+                f"The hunt sets aside the scenario's {hunt.faults_set_aside} timed fault(s), "
+                "and any expectation that is timed to them."
+            )
         exit_code = 0
         try:
             _run(hunt, jobs)
         except KeyboardInterrupt:
+            say("wsnemu: the hunt was interrupted. This is as far as it got.")
             exit_code = 130  # what it has found so far is still written
         except BrokenExecutor:
             say("wsnemu: a worker died: a protocol ended its process, or memory ran out.")
