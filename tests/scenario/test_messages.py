@@ -48,6 +48,8 @@ expect:
         ("ieee802154", "ieee802154, spreading_factor: 9", 6, "does not apply"),
         ("30m", "30 metres", 8, "Did you mean 'm'"),
         ("  range", "\trange", 8, "tabs"),
+        ("range: 30m", "range:30m:", 8, "space after the colon"),
+        ("range: 30m", "rnage:", 8, "Did you mean 'range'"),
         ("loss: 0.1", "loss: 10", 9, "less than or equal to 1"),
         ("loss: 0.1", "range: 5", 9, "already set on line 8"),
         ("loss: 0.1", "collisions: overlaps", 9, "Did you mean 'overlap'"),

@@ -25,7 +25,9 @@ def build_propagation(
     section: dict[str, Any], layout: Layout, preset: Chip, seed: int
 ) -> Propagation[Any]:
     """`section` is the scenario's `air`, which overrides what the topology's file states."""
-    given = {key: value for key, value in section.items() if value is not None}
+    known = {key for model in MODELS.values() for key in model.settings_class.known_keys()}
+    # A null unsets a key. An unknown one stays, to be refused: `{range:30m}` reads as such.
+    given = {key: value for key, value in section.items() if value is not None or key not in known}
     name = str(given.get("model") or _implied_model(given, layout))
     if name not in MODELS:
         raise SettingError(("model",), f"there is no model {name!r}. {suggest(name, MODELS)}")
