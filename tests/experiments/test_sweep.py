@@ -165,6 +165,15 @@ def test_labels_stay_text_in_spreadsheets_and_plots(home, cli):
     assert [row["case"] for row in rows_of(home / "o")] == ["'=1+1", "$\\\\bad{$", "a: b"]
 
 
+def test_a_flag_picks_a_case_whose_axis_is_named_after_its_setting(home):
+    (home / "e.yaml").write_text("scenario: tree\nvary: {sinks: {few: {sinks: [1]}, many: {}}}")
+    (home / "f.yaml").write_text("scenario: tree\nvary: {sinks: {few: {sinks: [1]}}}")
+    for name in ("e.yaml", "f.yaml"):
+        experiment = load_experiment(home / name)
+        experiment.vary("sinks", ["few"])
+        assert [point.settings for point in experiment.points()] == [{"sinks": [1]}]
+
+
 def test_a_flag_picks_among_named_cases_and_replaces_other_values():
     experiment = load_experiment("compare-pairs")
     experiment.vary("condition", ["lossy"])

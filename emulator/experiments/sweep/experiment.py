@@ -103,11 +103,11 @@ class Experiment:
     def _case(self, key: str, value: object) -> Settings:
         """On an axis of named cases, a list picks some of them."""
         known = self.axes.get(key, {})
+        if (label := _label(value)) in known:
+            return known[label]
         if all(list(settings) == [key] for settings in known.values()):
             return {key: value}
-        if (label := _label(value)) not in known:
-            raise InputError(f"there is no case {label!r}. {suggest(label, map(str, known))}")
-        return known[label]
+        raise InputError(f"there is no case {label!r}. {suggest(label, map(str, known))}")
 
     def points(self) -> list[Point]:
         if (runs := math.prod(map(len, self.axes.values())) * self.seeds) > MAX_RUNS:
