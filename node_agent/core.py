@@ -189,6 +189,8 @@ class NodeCore(Node):
         return self._positions.get(dest)
 
     def after(self, delay: float, callback: Callable[[*_Args], object], *args: *_Args) -> Handle:
+        if not callable(callback):
+            raise _not_callable(callback, "after(1, self.tick, argument)")
         if not delay >= 0:
             raise ValueError(f"a delay is zero or more seconds, not {delay}")
         self._last_id = timer_id = self._last_id + 1
@@ -222,6 +224,8 @@ class NodeCore(Node):
         key = None if packet is None else _key(packet)
         self._last_id = frame_id = self._last_id + 1
         if on_result is not None:
+            if not callable(on_result):
+                raise _not_callable(on_result, "on_result=self.on_sent")
             self._result_callbacks[frame_id] = on_result
         self._frames_since_read += 1
         self._bytes_since_read += len(payload)
@@ -288,6 +292,13 @@ def _as_bytes(payload: object) -> bytes:
     if isinstance(payload, bytes | bytearray | memoryview):
         return bytes(payload)
     raise TypeError(f"a payload is bytes, not {type(payload).__name__}")
+
+
+def _not_callable(value: object, example: str) -> TypeError:
+    given = "None" if value is None else type(value).__name__
+    return TypeError(
+        f"a callback is a function, not {given}. Pass it without calling it, as in {example}"
+    )
 
 
 def _unsigned(value: int, name: str) -> int:

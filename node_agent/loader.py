@@ -6,8 +6,10 @@ import traceback
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
+from typing import TypeGuard
 
 from node_agent.errors import InputError, suggest
+from node_agent.handlers import check_handlers
 from node_agent.protocol import Protocol
 from node_agent.protocols import BUNDLED
 
@@ -54,10 +56,11 @@ def load_protocol(name: str, folder: Path | None = None) -> type[Protocol]:
         classes = [key for key, value in vars(module).items() if _is_protocol(value)]
         hint = suggest(class_name, classes) if classes else "Subclass node_agent.Protocol."
         raise InputError(f"{file} has no Protocol subclass {class_name!r}. {hint}")
-    return found  # type: ignore[return-value]
+    check_handlers(found)
+    return found
 
 
-def _is_protocol(value: object) -> bool:
+def _is_protocol(value: object) -> TypeGuard[type[Protocol]]:
     return isinstance(value, type) and issubclass(value, Protocol) and value is not Protocol
 
 
