@@ -1,6 +1,8 @@
 """A scenario, checked from end to end and ready to run once."""
 
 import math
+import shlex
+from collections.abc import Collection
 from functools import cached_property, partial
 from typing import Any
 
@@ -121,6 +123,7 @@ class Plan:
             key if key in declared.values() else declared.get(key.lower(), key): value
             for key, value in (self.settings.protocol.model_extra or {}).items()
         }
+        self._refuse_leftovers(declared.keys())
         self.params = params.resolve(self.protocol_class, given, self.radio)
         self.protocol = params.blank(self.protocol_class, self.params)
         try:
@@ -143,6 +146,21 @@ class Plan:
                 f"{title} needs frames of {needed_bytes} bytes, but the radio's MTU is "
                 f"{self.radio.mtu}. Choose another preset, or raise radio.mtu."
             )
+
+    def _refuse_leftovers(self, declared: Collection[str]) -> None:
+        """Overriding only the name keeps the parameters of the scenario's own protocol."""
+        protocol, overridden = self.settings.protocol, self.source.overridden
+        if ("protocol", "name") not in overridden or ("protocol",) in overridden:
+            return
+        for key in protocol.model_extra or {}:
+            is_left_over = key.lower() not in declared and ("protocol", key) not in overridden
+            if is_left_over and not hasattr(self.protocol_class, key):
+                raise SettingError(
+                    (key,),
+                    f"{self.protocol_class.__name__} has no such parameter. Setting protocol.name "
+                    "keeps the old protocol's parameters. To drop them, use "
+                    f"--set {shlex.quote(f'protocol={protocol.name}')}.",
+                )
 
     @cached_property
     def levels(self) -> dict[int, int]:

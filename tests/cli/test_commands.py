@@ -62,3 +62,12 @@ def test_bad_input_gets_one_line_and_leaves_nothing(cli, tmp_path, arguments, me
     printed = cli(*arguments, exits=2)
     assert message in printed.err and printed.err.count("\n") == 1
     assert not printed.out and not list(tmp_path.iterdir())
+
+
+def test_changing_only_the_protocols_name_says_how_to_drop_its_parameters(cli):
+    cli("init")
+    check = ("check", "scenario.yaml", "--set")
+    assert "use --set protocol=camp" in cli(*check, "protocol.name=camp", exits=2).err
+    cli(*check, "protocol=camp")
+    mistyped = ("protocol.name=my_protocol.py:MyProtocol", "--set", "protocol.beacon_evry=1")
+    assert "Did you mean 'beacon_every'" in cli(*check, *mistyped, exits=2).err
