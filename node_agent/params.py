@@ -57,7 +57,8 @@ def number(
     _check_numbers(units.NUMBER, default, low, high)
 
     def parse(value: object) -> float:
-        return _within(units.parse(value, units.NUMBER), low, high)
+        hint = units.percent_hint(value) if high == 1 else ""
+        return _within(units.parse(value, units.NUMBER), low, high, hint)
 
     return Param(default, doc, parse)
 
@@ -114,11 +115,11 @@ def _check_numbers(dimension: units.Dimension, default: object, low: object, hig
             raise TypeError(f"`{name}` is a plain number, not {value!r}.{mend}")
 
 
-def _within(value: float, low: float, high: float) -> float:
+def _within(value: float, low: float, high: float, if_large: str = "") -> float:
     if value < low:
         raise InputError(f"{value:g} is too small. The least is {low:g}.")
     if value > high:
-        raise InputError(f"{value:g} is too large. The most is {high:g}.")
+        raise InputError(f"{value:g} is too large. The most is {high:g}.{if_large}")
     return value
 
 

@@ -96,6 +96,15 @@ def _describe(value: object) -> str:
     return "a list" if isinstance(value, list) else repr(value)
 
 
+def percent_hint(value: object) -> str:
+    """Ends a message about a share above 1, if it may be a percentage without its sign."""
+    try:
+        amount = float(str(value))
+    except ValueError:
+        return ""
+    return f" Did you mean {amount:g}%?" if 1 < amount <= 100 else ""
+
+
 def to_ns(seconds: float) -> int:
     return round(seconds * NS_PER_S)
 

@@ -10,7 +10,7 @@ from pydantic import ConfigDict, Field
 from emulator.chaos.faults import KINDS, Fault
 from emulator.chaos.faults.base import NodeFault
 from emulator.chaos.faults.nodes import Heal
-from emulator.scenario.section import Count, Seconds, SecondsOrForever, Section, under
+from emulator.scenario.section import Count, Seconds, SecondsOrForever, Section, under, unknown_key
 from emulator.scenario.selection import Population
 from emulator.scenario.source import one_line
 from node_agent.errors import InputError, SettingError, suggest
@@ -54,7 +54,7 @@ def parse_entry(data: object, population: Population) -> Entry:
     known = [*KINDS, *Timing.known_keys()]
     for key in data:
         if key not in known:
-            raise SettingError((key,), f"unknown key. {suggest(key, known)}")
+            raise unknown_key(key, data[key], known)
     kinds = [key for key in data if key in KINDS]
     if len(kinds) != 1:
         raise InputError(f"give one kind of fault in each entry, from: {', '.join(KINDS)}.")

@@ -3,12 +3,16 @@
 import math
 import os
 from collections.abc import Mapping
+from difflib import get_close_matches
 from typing import Any
 
 from emulator.runtime.plan import Plan
+from emulator.scenario.radio import MacSettings, RadioSettings
+from emulator.scenario.schema import Settings
 from emulator.scenario.source import load_source
-from node_agent import Pattern, units
+from node_agent import Pattern, params, units
 from node_agent.errors import InputError
+from node_agent.loader import load_protocol
 
 Scenario = dict[str, Any]
 
@@ -41,10 +45,7 @@ class Subject:
     ) -> None:
         for key in overrides:
             if key.partition(".")[0] not in _SETTABLE or key in ("protocol", "protocol.name"):
-                raise InputError(
-                    f"cannot set {key!r}: the checks lay out their own networks. Set the "
-                    "protocol's parameters, the radio or the MAC, as in radio.preset=mica2."
-                )
+                raise InputError(f"cannot set {key!r}: {_why_not(key, protocol)}")
         source = load_source(chain(2) | {"protocol": {"name": protocol}, "seed": seed}, overrides)
         source.label = protocol
         plan = Plan(source)
@@ -120,6 +121,25 @@ class Subject:
     def window_s(self) -> float:
         """Long enough for some 40 packets of each end-to-end flow."""
         return 160 * self.tick_s
+
+
+def _why_not(key: str, protocol: str) -> str:
+    if key.partition(".")[0] in Settings.known_keys():
+        return (
+            "the checks lay out their own networks. Set the protocol's parameters, the radio or "
+            "the MAC, as in radio.preset=mica2."
+        )
+    known = {
+        "protocol": list(params.declared(load_protocol(protocol))),
+        "radio": RadioSettings.known_keys(),
+        "mac": MacSettings.known_keys(),
+    }
+    rule = "a key starts with 'protocol.', 'radio.' or 'mac.'."
+    word = key.rpartition(".")[2]
+    for section, keys in known.items():
+        if close := get_close_matches(word, keys, n=1, cutoff=0.8):
+            return f"{rule} Did you mean '{section}.{close[0]}'?"
+    return f"{rule} A parameter is set as 'protocol.{word}'."
 
 
 def _seconds(settle: float | str) -> float:

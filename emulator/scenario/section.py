@@ -1,6 +1,7 @@
 """Building blocks for the parts of a scenario: checked mappings, and quantities with units."""
 
 import math
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -76,13 +77,13 @@ class Section(BaseModel):
         if data is None:
             return {}
         if not isinstance(data, dict):
-            raise InputError(f"expected a mapping with keys from: {', '.join(cls.known_keys())}.")
+            keys = ", ".join(cls.known_keys())
+            raise InputError(f"expected a mapping with keys from: {keys}.{_colon_hint(data)}")
         if cls.model_config.get("extra") == "forbid":
             known = cls.known_keys()
             for key, value in data.items():
                 if key not in known:
-                    mend = _mend(key, value, [each for each in cls.hinted_keys() if each != key])
-                    raise SettingError((key,), f"unknown key. {mend}")
+                    raise unknown_key(key, value, cls.hinted_keys())
         return data
 
     @classmethod
@@ -98,12 +99,18 @@ class Section(BaseModel):
         return self.model_dump(by_alias=True, exclude_none=True)
 
 
-def _mend(key: object, value: object, known: list[str]) -> str:
-    if value is None and ":" in str(key):
-        return "Put a space after the colon."
+def unknown_key(key: str, value: object, known: list[str]) -> SettingError:
     if value is None and str(key)[:1].isdigit():
-        return "If this is the end of a decimal, write it with a point, not a comma."
-    return suggest(key, known)
+        mend = "If this is the end of a decimal, write it with a point, not a comma."
+    else:
+        mend = suggest(key, [each for each in known if each != key])
+    return SettingError((key,), f"unknown key. {mend}")
+
+
+def _colon_hint(value: object) -> str:
+    """YAML reads a lone `range:30m` as text, where a mapping was meant."""
+    is_cramped = isinstance(value, str) and re.match(r"[\w.]+:\S", value)
+    return " Put a space after the colon." if is_cramped else ""
 
 
 @contextmanager
@@ -134,4 +141,7 @@ def _as_setting_error(details: ErrorDetails) -> SettingError:
     wanted = wanted.replace("a integer", "an integer")
     shown = repr(value) if len(repr(value)) <= 60 else f"{repr(value)[:57]}..."
     given = "" if details["type"] in ("too_short", "too_long") else f", not {shown}"
-    return SettingError(path, f"{wanted.replace(' after validation', '')}{given}.")
+    mend = _colon_hint(value) if details["type"] == "dict_type" else ""
+    if 1 in (context.get("le"), context.get("lt")):
+        mend = units.percent_hint(value)
+    return SettingError(path, f"{wanted.replace(' after validation', '')}{given}.{mend}")

@@ -3,6 +3,8 @@
 import copy
 import json
 import os
+import re
+import shlex
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -125,6 +127,7 @@ def bundled_scenarios() -> dict[str, Path]:
 
 def find_scenario(name: str | os.PathLike[str]) -> Path:
     """A path, a folder that holds a scenario.yaml, or the name of a bundled scenario."""
+    _refuse_protocol(str(name))
     path, bundled = Path(name), bundled_scenarios()
     if os.path.isfile(path / "scenario.yaml"):
         return path / "scenario.yaml"
@@ -135,6 +138,21 @@ def find_scenario(name: str | os.PathLike[str]) -> Path:
     nearby = [str(each) for each in path.parent.glob("*.y*ml")] if len(str(name)) < 255 else []
     hint = suggest(name, [*nearby, *bundled])
     raise InputError(f"there is no scenario file or bundled scenario '{name}'. {hint}")
+
+
+def _refuse_protocol(name: str) -> None:
+    parts = re.fullmatch(r"(.+\.py)(?::(\w+))?", name, re.IGNORECASE)
+    if not (parts and os.path.isfile(file := parts[1])):
+        return
+    text = read_text(Path(file), MAX_SCENARIO_BYTES)
+    classes = re.findall(r"^class (\w+)\(([^)]*)", text, re.MULTILINE)
+    likely = [each for each, bases in classes if "Protocol" in bases] or [*dict(classes)]
+    protocol = shlex.quote(f"{file}:{parts[2] or (likely[-1] if likely else 'Class')}")
+    raise InputError(
+        f"{file} is Python, not a scenario. A protocol runs within a scenario, such as the one "
+        f"that `wsnemu init` writes: `wsnemu run scenario.yaml --set protocol={protocol}`. "
+        f"`wsnemu conform {protocol}` needs none."
+    )
 
 
 def load_source(

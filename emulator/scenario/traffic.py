@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 
 from emulator.scenario.schema import TrafficSettings
-from emulator.scenario.section import under
+from emulator.scenario.section import under, unknown_key
 from emulator.scenario.selection import Population
 from node_agent import params
 from node_agent.config import Flow
@@ -46,7 +46,7 @@ def _flow(number: int, line: TrafficSettings, population: Population, radio: Rad
     known = [*line.known_keys(), *params.declared(model)]
     for key in extra:
         if key not in known:
-            raise SettingError((key,), f"unknown key. {suggest(key, known)}")
+            raise unknown_key(key, extra[key], known)
     if line.stop <= line.start:
         raise SettingError(("stop",), "this must be later than 'start'.")
     if issubclass(model, Feedback) and line.to != "random":

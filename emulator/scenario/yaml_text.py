@@ -14,6 +14,7 @@ MAX_DEPTH = 32
 MAX_VALUES = 1_000_000  # after aliases are expanded
 _TYPED_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("int", "float", "bool", "null")}
 _QUOTED_OR_BLANK = re.compile(r"""("[^"\n]*+"|'[^'\n]*+')|\xa0|(?<=\S)[ \t]++""")
+_CRAMPED_KEY = re.compile(r"(?:^[ -]*+|[{,] *+)([A-Za-z_]\w*+):(?![\s/]|$)")
 
 
 class _Walker:
@@ -58,6 +59,10 @@ class _Walker:
             key = key_node.value
             if not isinstance(key, str):
                 raise self._error(key_node, "a key must be a plain word.")
+            is_bare = value_node.value == "" and not key_node.style
+            if is_bare and (cramped := re.fullmatch(r"([\w.]+):(\S.*)", key)):
+                mended = f"{cramped[1]}: {cramped[2]}"
+                raise self._error(key_node, f"put a space after the colon, as in '{mended}'.")
             if key in own:
                 first_line = self.lines[*path, key]
                 raise self._error(key_node, f"'{key}' is already set on line {first_line}.")
@@ -105,7 +110,13 @@ def _mend_spaces(text: str) -> str:
 
 def _describe(error: MarkedYAMLError, text: str, source: str) -> str:
     mark = error.problem_mark or error.context_mark
-    line = [*text.split("\n"), ""][mark.line]
+    lines = [*text.split("\n"), ""]
+    line = lines[mark.line]
+    # YAML reads `seed:1` as text, and may stumble only on the next line that has any.
+    written = [(index, each.partition("#")[0]) for index, each in enumerate(lines[: mark.line + 1])]
+    for index, words in [each for each in written if each[1].strip()][-2:]:
+        if cramped := _CRAMPED_KEY.search(re.sub(r""""[^"]*"|'[^']*'""", "''", words)):
+            return f"{source}, line {index + 1}: put a space after the colon of '{cramped[1]}:'."
     if "\t" in line[: mark.column + 1]:
         mend = "Indent with spaces, not tabs."
     elif ": >" in line:

@@ -81,3 +81,8 @@ def test_setting_a_plain_attribute_says_how_to_declare_it(load, value, declared)
         load(f"enough = {value}", enough=2)
     assert "Mine.enough is a plain attribute" in str(caught.value)
     assert f"`enough = {declared}`" in str(caught.value)
+
+
+def test_a_share_above_one_may_be_a_percentage(load):
+    with pytest.raises(InputError, match=r"The most is 1\. Did you mean 80%\?"):
+        load("chance = number(0.5, high=1)", chance=80)

@@ -54,6 +54,10 @@ def test_list_names_every_protocol(cli):
         (["run", "tree", "--set", "air.range=8mm2"], "not a unit of length"),
         (["run", "tree", "--speed", "0"], "must be above 0"),
         (["check", "tree", "--set", "radio.mtu=12"], "MTU"),
+        (["conform", "flood", "--set", "jiter=2"], "Did you mean 'protocol.jitter'?"),
+        (["conform", "flood", "--set", "preset=lora"], "Did you mean 'radio.preset'?"),
+        (["conform", "flood", "--set", "enough=2"], "'protocol.enough'"),
+        (["conform", "flood", "--set", "air.loss=0.1"], "lay out their own networks"),
         (["hunt", "tree", "--kinds", "crsh"], "Did you mean 'crash'?"),
         (["hunt", "tree", "--max-length", "0"], "must be above 0"),
     ],
@@ -71,3 +75,11 @@ def test_changing_only_the_protocols_name_says_how_to_drop_its_parameters(cli):
     cli(*check, "protocol=camp")
     mistyped = ("protocol.name=my_protocol.py:MyProtocol", "--set", "protocol.beacon_evry=1")
     assert "Did you mean 'beacon_every'" in cli(*check, *mistyped, exits=2).err
+
+
+@pytest.mark.parametrize("command", ["run", "check", "hunt"])
+@pytest.mark.parametrize("name", ["my_protocol.py", "my_protocol.py:MyProtocol"])
+def test_a_protocol_in_place_of_a_scenario_gets_a_command_that_works(cli, command, name):
+    cli("init")
+    [words] = re.findall(r"`wsnemu run (.+?)`", cli(command, name, exits=2).err)
+    cli("check", *words.split())
