@@ -30,6 +30,12 @@ def say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
+def _say_stopping() -> None:
+    start = b"\r\x1b[K" if os.isatty(2) else b""
+    with contextlib.suppress(OSError):  # not `print`, which the signal may have cut into
+        os.write(2, start + b"Stopping. If a handler is stuck, a second Ctrl-C ends the run.\n")
+
+
 def run_and_report(
     network: Network,
     *,
@@ -51,7 +57,7 @@ def _run_and_report(network: Network, as_json: bool, companions: Sequence[Compan
     if session.out is None:
         session.out = new_folder(Path("runs"), session.plan.source.name)
     with stdout_to_stderr():
-        result = run_to_end(network, [serve_control, *companions, _progress])
+        result = run_to_end(network, [serve_control, *companions, _progress], _say_stopping)
     if as_json:
         print(json.dumps(result.summary, indent=2))
     elif session.is_started:

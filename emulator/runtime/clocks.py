@@ -118,6 +118,9 @@ class RealClock(Clock):
         self._timer_ns = NEVER_NS
         try:
             self.catch_up()
+        except KeyboardInterrupt:
+            if not self.queue.is_halted:  # if it is, a second Ctrl-C has freed a stuck handler
+                raise
         except Exception as error:
             self._on_failure(f"the emulator failed: {error!r}")
             raise

@@ -60,9 +60,16 @@ def session_of(network: Network) -> Session:
     return network._session
 
 
-def run_to_end(network: Network, companions: Sequence[Companion] = ()) -> Result:
-    """Returns a result however the run ends. Ctrl-C and SIGTERM stop it in good order."""
-    with _interruptible(session_of(network)):
+def run_to_end(
+    network: Network,
+    companions: Sequence[Companion] = (),
+    on_interrupt: Callable[[], object] | None = None,
+) -> Result:
+    """Returns a result however the run ends. Ctrl-C and SIGTERM stop it in good order.
+
+    `on_interrupt` is called from the signal handler, the first time.
+    """
+    with _interruptible(session_of(network), on_interrupt):
         try:
             asyncio.get_running_loop()
         except RuntimeError:
@@ -99,7 +106,7 @@ async def _all_of(companions: Sequence[Companion], network: Network) -> AsyncIte
 
 
 @contextlib.contextmanager
-def _interruptible(session: Session) -> Iterator[None]:
+def _interruptible(session: Session, on_interrupt: Callable[[], object] | None) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -109,6 +116,8 @@ def _interruptible(session: Session) -> Iterator[None]:
         session.interrupt()
         if was_asked_before and not session.is_closing:  # an inline handler must be stuck
             raise KeyboardInterrupt
+        if on_interrupt is not None and not session.is_closing:
+            on_interrupt()
 
     before = {each: signal.signal(each, on_signal) for each in (signal.SIGINT, signal.SIGTERM)}
     try:

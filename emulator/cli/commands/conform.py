@@ -1,5 +1,8 @@
+import contextlib
 import json
 import shlex
+import signal
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -42,7 +45,7 @@ def command(
     overrides = arguments.overrides(set_)
     reports = []
     for name in dict.fromkeys(names):
-        with stdout_to_stderr():
+        with stdout_to_stderr(), _ended_by_ctrl_c():
             outcome = conformance.check(
                 protocol, name, overrides=overrides, seed=seed, settle=settle, field=field
             )
@@ -57,6 +60,20 @@ def command(
     else:
         print(f"{protocol} passed {passes} of {len(reports)} checks, with seed {seed}.")
     raise typer.Exit(int(not passed))
+
+
+@contextlib.contextmanager
+def _ended_by_ctrl_c() -> Iterator[None]:
+    """asyncio's own handler would only cancel the check, which a stuck protocol never notices."""
+
+    def end(number: int, frame: object) -> None:
+        raise KeyboardInterrupt
+
+    before = signal.signal(signal.SIGINT, end)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def _report(outcome: "Outcome") -> dict[str, Any]:

@@ -1,0 +1,42 @@
+"""What a command says when a run does not reach its end."""
+
+import signal
+
+import pytest
+
+from tests.runtime.live import background, running
+from tests.support import WSNEMU, line, wait_until
+
+STUCK = """
+from node_agent import Protocol
+class Stuck(Protocol):
+    def on_start(self):
+        self.node.after(0.2, self.spin)
+    def spin(self):
+        open("stuck", "w").close()
+        while True:
+            pass
+"""
+
+
+@pytest.mark.parametrize("clock", ["virtual", "real"])
+def test_the_first_ctrl_c_answers_though_a_handler_is_stuck(tmp_path, clock):
+    (tmp_path / "stuck.py").write_text(STUCK)
+    scenario = line(1, protocol="stuck.py:Stuck")
+    with running(tmp_path, scenario, "--clock", clock, "--nodes", "inline") as runner:
+        wait_until((tmp_path / "stuck").exists)
+        runner.send_signal(signal.SIGINT)
+        wait_until(lambda: "a second Ctrl-C" in (tmp_path / "run.err").read_text())
+        runner.send_signal(signal.SIGINT)
+        assert runner.wait(60) == 130
+    assert "interrupted" in (tmp_path / "run.out").read_text()
+    assert "Traceback" not in (tmp_path / "run.err").read_text()
+
+
+def test_one_ctrl_c_ends_a_check_that_is_stuck(tmp_path):
+    (tmp_path / "stuck.py").write_text(STUCK)
+    with background([*WSNEMU, "conform", "stuck.py:Stuck"], tmp_path, "conform") as runner:
+        wait_until((tmp_path / "stuck").exists)
+        runner.send_signal(signal.SIGINT)
+        assert runner.wait(60) == 130
+    assert "Traceback" not in (tmp_path / "conform.err").read_text()
