@@ -59,7 +59,7 @@ def _run_and_report(network: Network, as_json: bool, companions: Sequence[Compan
     with stdout_to_stderr():
         result = run_to_end(network, [serve_control, *companions, _progress], _say_stopping)
     if as_json:
-        print(json.dumps(result.summary, indent=2))
+        print(json.dumps(result.summary, indent=2), flush=True)
     elif session.is_started:
         print(format_summary(result), flush=True)
     for warning in result.warnings:

@@ -48,8 +48,12 @@ def _rows(result: Result) -> Iterator[tuple[str, str]]:
     if result.clock == "real":
         yield "lag", ", ".join(f"{key} {format_time(lag)}" for key, lag in result.lag_s.items())
     yield from _fault_rows(result.faults)
+    is_finished = result.status == "finished"
+    if result.expectations and not is_finished:
+        yield "expect", "not judged, as the run did not finish. So far:"
     for verdict in result.expectations:
-        yield "passed" if verdict["passed"] else "FAILED", format_verdict(verdict)
+        label = "passed" if verdict["passed"] else "FAILED"
+        yield label if is_finished else "", format_verdict(verdict)
     if result.replay and result.exit_code in (1, 3):
         yield "replay", result.replay
     if result.folder is not None:
@@ -86,15 +90,17 @@ def _fault_rows(faults: Sequence[Mapping[str, Any]]) -> Iterator[tuple[str, str]
 def _packet_rows(result: Result) -> Iterator[tuple[str, str]]:
     packets = result.packets
     if not packets["sent"]:
-        yield "delivery", "no packets were sent; see 'traffic' in the scenario"
+        why = "; see 'traffic' in the scenario" if result.status == "finished" else " by then"
+        yield "delivery", f"no packets were sent{why}"
         return
     share = percent(result.delivery_ratio)
     yield "delivery", f"{share} ({packets['delivered']:,} of {packets['sent']:,} packets)"
     if missing := _counts(packets["dropped"] | {"unaccounted": packets["unaccounted"]}):
         yield "missing", missing
     if packets["no_path"]:
-        with_path = percent(result.delivery_ratio_with_path)
-        yield "", f"{packets['no_path']:,} of these had no path; {with_path} of the rest arrived"
+        with_path = result.delivery_ratio_with_path
+        rest = "" if with_path is None else f"; {percent(with_path)} of the rest arrived"
+        yield "", f"{packets['no_path']:,} of these had no path{rest}"
     if wrong := _counts({key: packets[key] for key in ("duplicates", "corrupt", "misdelivered")}):
         yield "wrong", wrong
     if packets["delivered"]:

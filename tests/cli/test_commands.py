@@ -83,3 +83,13 @@ def test_a_protocol_in_place_of_a_scenario_gets_a_command_that_works(cli, comman
     cli("init")
     [words] = re.findall(r"`wsnemu run (.+?)`", cli(command, name, exits=2).err)
     cli("check", *words.split())
+
+
+def summary_of(cli, tmp_path, **changes):
+    scenario = line(2, protocol="flood", duration=5, traffic={"every": 1}) | changes
+    (tmp_path / "s.yaml").write_text(json.dumps(scenario))
+    return cli("run", "s.yaml", "--clock", "virtual")
+
+
+def test_where_no_packet_had_a_path_there_is_no_rest(cli, tmp_path):
+    assert "5 of these had no path\n" in summary_of(cli, tmp_path, air={"range": 1}).out

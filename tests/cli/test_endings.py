@@ -1,11 +1,12 @@
 """What a command says when a run does not reach its end."""
 
+import json
 import signal
 
 import pytest
 
 from tests.runtime.live import background, running
-from tests.support import WSNEMU, line, wait_until
+from tests.support import WSNEMU, line, probe, wait_until
 
 STUCK = """
 from node_agent import Protocol
@@ -40,3 +41,14 @@ def test_one_ctrl_c_ends_a_check_that_is_stuck(tmp_path):
         runner.send_signal(signal.SIGINT)
         assert runner.wait(60) == 130
     assert "Traceback" not in (tmp_path / "conform.err").read_text()
+
+
+def test_a_run_that_broke_judges_nothing_and_ends_with_its_error(cli, tmp_path):
+    scenario = line(2, protocol=probe("Misbehaver"), expect={"packets.corrupt": 0})
+    (tmp_path / "s.yaml").write_text(json.dumps(scenario))
+    printed = cli("run", "s.yaml", "--clock", "virtual", "--out", "o", exits=3)
+    assert "not judged" in printed.out and "passed" not in printed.out
+    assert "see 'traffic'" not in printed.out
+    assert printed.err.endswith("ValueError: planted\n")
+    cli("report", "o")
+    assert "not judged" in (tmp_path / "o/report.html").read_text()

@@ -99,12 +99,15 @@ def _frame_losses(summary: Summary) -> Element:
 
 
 def _expectations(summary: Summary) -> Child:
+    is_finished = summary["status"] == "finished"
     rows = [
         (
             tag("span", each["name"], note(each["detail"]) if each["detail"] else None),
             "-" if each["value"] is None else f"{each['value']:.4g}",
             each["bound"] or "",
-            badge("passed" if each["passed"] else "failed", is_good=each["passed"]),
+            badge("passed" if each["passed"] else "failed", is_good=each["passed"])
+            if is_finished
+            else "not judged",
         )
         for each in summary["expectations"]
     ]
