@@ -5,6 +5,7 @@ from typing import Any
 
 from emulator.results.result import Result
 from emulator.results.wording import percent
+from emulator.scenario.files.values import counted
 from node_agent.units import format_time
 
 _FAULTS_SHOWN = 6
@@ -39,7 +40,8 @@ def _rows(result: Result) -> Iterator[tuple[str, str]]:
     sent = f"{frames['sent']:,} sent" + (f" ({among})" if among else "")
     yield "frames", f"{sent}, {frames['received']:,} received"
     if frames["lost"]:
-        yield "lost", _counts(frames["lost"])
+        total = counted(sum(frames["lost"].values()), "reception")  # a frame has one at each hearer
+        yield "lost", f"{total}: {_counts(frames['lost'])}"
     if frames["unsent"]:
         yield "unsent", _counts(frames["unsent"])
     yield "energy", f"{result.energy_j:,.3f} J, of which {result.transmit_energy_j:,.3f} J sending"

@@ -93,3 +93,8 @@ def summary_of(cli, tmp_path, **changes):
 
 def test_where_no_packet_had_a_path_there_is_no_rest(cli, tmp_path):
     assert "5 of these had no path\n" in summary_of(cli, tmp_path, air={"range": 1}).out
+
+
+def test_losses_are_named_as_receptions(cli, tmp_path):
+    printed = summary_of(cli, tmp_path, air={"range": 25, "loss": 0.9})
+    assert re.search(r"lost +(\d+) receptions: \1 loss", printed.out)

@@ -94,7 +94,7 @@ def _frame_losses(summary: Summary) -> Element:
         for reason, count in frames["lost"].items()
     ]
     total = f"Counted at each node in reach. {frames['received']:,} receptions succeeded."
-    listing = table(("reason", "frames", ""), rows) if rows else None
+    listing = table(("reason", "receptions", ""), rows) if rows else None
     return card("Frames lost", listing, note(total), is_wide=True)
 
 
