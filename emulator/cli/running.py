@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import json
 import os
+import shlex
 import shutil
 import sys
 from collections.abc import AsyncIterator, Iterator, Sequence
@@ -18,6 +19,7 @@ from emulator.cli.page import live_page
 from emulator.cli.summary import format_summary
 from emulator.results.folder import new_folder
 from emulator.runtime.network import Network
+from emulator.runtime.plan import Plan
 from emulator.runtime.runner import Companion, run_to_end, session_of
 from emulator.runtime.session import Session
 from node_agent.units import NS_PER_S
@@ -89,6 +91,8 @@ async def _progress(network: Network) -> AsyncIterator[None]:
     session = session_of(network)
     for warning in session.warnings:
         say(f"warning: {warning}")
+    if note := _left_out(session.plan):
+        say(note)
     if url := session.deployment.url:
         say(f"The air listens at {url}. Join with: wsnemu-node --id N --radio {url}")
     is_terminal = sys.stderr.isatty()
@@ -109,6 +113,13 @@ async def _progress(network: Network) -> AsyncIterator[None]:
         task.cancel()
         if is_terminal:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+def _left_out(plan: Plan) -> str | None:
+    if not any("Left out" in note for note in plan.layout.notes + plan.propagation.notes):
+        return None
+    command = shlex.join(["wsnemu", "check", *plan.source.arguments()])
+    return f"note: parts of an input file were left out. `{command}` says which."
 
 
 def _progress_line(session: Session) -> str:

@@ -1,7 +1,6 @@
 """One run from start to finish: it starts the parts in order, and always takes them down."""
 
 import asyncio
-import json
 import shlex
 import time
 from pathlib import Path
@@ -135,9 +134,7 @@ class Session:
         if self.out is not None:
             words = [str(self.out / "scenario.yaml")]
         elif source.lines and not self.journal:
-            words = [source.label]
-            for key, value in source.assignments.items():
-                words += [] if key == "seed" else ["--set", f"{key}={json.dumps(value)}"]
+            words = source.arguments()
         else:
             return None
         words += ["--seed", str(self.plan.seed), "--clock", options.clock]

@@ -37,6 +37,13 @@ class Source:
     def name(self) -> str:
         return Path(self.label).stem
 
+    def arguments(self) -> list[str]:
+        """What names it on a command line, with every override but the seed."""
+        words = [self.label]
+        for key, value in self.assignments.items():
+            words += [] if key == "seed" else ["--set", f"{key}={json.dumps(value)}"]
+        return words
+
     def input_file(self, keys: KeyPath, name: str) -> Path:
         """The file that the setting at `keys` names. A run folder gets a copy of it."""
         path = self.folder / os.path.expanduser(name)

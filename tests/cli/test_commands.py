@@ -1,6 +1,7 @@
 import json
 import pkgutil
 import re
+import shlex
 
 import pytest
 
@@ -98,3 +99,12 @@ def test_where_no_packet_had_a_path_there_is_no_rest(cli, tmp_path):
 def test_losses_are_named_as_receptions(cli, tmp_path):
     printed = summary_of(cli, tmp_path, air={"range": 25, "loss": 0.9})
     assert re.search(r"lost +(\d+) receptions: \1 loss", printed.out)
+
+
+def test_a_run_says_when_part_of_a_file_was_left_out(cli, tmp_path):
+    (tmp_path / "all.csv").write_text("id,x,y\n1,0,0\n2,9,0\n")
+    (tmp_path / "more.csv").write_text("id,x,y,colour\n1,0,0,red\n2,9,0,blue\n")
+    assert "left out" not in summary_of(cli, tmp_path, topology={"file": "all.csv"}).err
+    printed = cli("run", "s.yaml", "--clock", "virtual", "--set", "topology.file=more.csv")
+    [command] = re.findall(r"left out. `wsnemu (.+)`", printed.err)
+    assert "colour" in cli(*shlex.split(command)).out
