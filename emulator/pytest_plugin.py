@@ -12,6 +12,7 @@ import inspect
 import os
 import shlex
 from collections.abc import AsyncIterator, Generator
+from types import TracebackType
 from typing import TYPE_CHECKING, Any
 
 import pytest
@@ -23,6 +24,9 @@ if TYPE_CHECKING:
     from emulator.runtime.network import Network
     from emulator.scenario.source import ScenarioLike
 
+__tracebackhide__ = True
+
+_INNARDS = ("emulator", "node_agent", "contextlib")
 _NETWORKS = pytest.StashKey[list["Network"]]()
 
 
@@ -82,10 +86,27 @@ def pytest_pycollect_makeitem(name: str, obj: object) -> Generator[None, object,
     return (yield)
 
 
+def _without_innards(error: BaseException) -> BaseException:
+    steps, step, kept = [], error.__traceback__, None
+    while step is not None:
+        steps.append(step)
+        step = step.tb_next
+    for step in reversed(steps):
+        if step.tb_frame.f_globals.get("__name__", "").partition(".")[0] not in _INNARDS:
+            kept = TracebackType(kept, step.tb_frame, step.tb_lasti, step.tb_lineno)
+    return error.with_traceback(kept or error.__traceback__)
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(
     item: pytest.Item,
+    call: pytest.CallInfo[None],
 ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+    if call.excinfo and _NETWORKS in item.stash and not item.config.getoption("fulltrace"):
+        error = call.excinfo.value
+        # These say all in their message. Any other may be our bug, and keeps its frames.
+        if isinstance(error, emulator.InputError | emulator.RunError | TimeoutError):
+            call.excinfo = pytest.ExceptionInfo.from_exception(_without_innards(error))
     report = yield
     if report.failed and (networks := item.stash.get(_NETWORKS, [])):
         nodes = item.config.getoption("--wsnemu-nodes")

@@ -30,3 +30,27 @@ def test_a_failure_prints_its_seed_and_leaves_no_process(pytester, monkeypatch):
     result.stdout.fnmatch_lines([f"replay: pytest *test_story {flags}"])
     pids = re.search(r"^pids \[(\d+), (\d+)\]", result.stdout.str(), re.MULTILINE).groups()
     assert not any(is_alive(int(each)) for each in pids)
+
+
+MISTAKEN = f"""
+async def test_bad_scenario(wsn):
+    await wsn.start({line(2, protocol="flod")!r})
+
+async def test_protocol_raises(wsn):
+    net = await wsn.start({line(2, protocol=probe("Misbehaver"))!r})
+    await net.run_for(1)
+
+async def test_waits_in_vain(wsn):
+    net = await wsn.start({line(2, protocol="flood")!r})
+    await net.wait_for(lambda: False, 1)
+"""
+
+
+def test_a_failure_shows_the_users_frames_and_not_ours(pytester, monkeypatch):
+    pytester.makepyfile(MISTAKEN)
+    result = run_pytest(pytester, monkeypatch)
+    result.assert_outcomes(failed=3)
+    result.stdout.fnmatch_lines(["E *Did you mean 'flood'*", "E *planted", "E *still not true*"])
+    ours = r"(emulator/\S+|contextlib)\.py:\d+"
+    assert not re.search(ours, result.stdout.str())
+    assert re.search(ours, run_pytest(pytester, monkeypatch, "--full-trace").stdout.str())
