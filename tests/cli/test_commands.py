@@ -1,6 +1,7 @@
 import json
 import pkgutil
 import re
+import shlex
 
 import pytest
 
@@ -54,6 +55,10 @@ def test_list_names_every_protocol(cli):
         (["run", "tree", "--set", "air.range=8mm2"], "not a unit of length"),
         (["run", "tree", "--speed", "0"], "must be above 0"),
         (["check", "tree", "--set", "radio.mtu=12"], "MTU"),
+        (["conform", "flood", "--set", "jiter=2"], "Did you mean 'protocol.jitter'?"),
+        (["conform", "flood", "--set", "preset=lora"], "Did you mean 'radio.preset'?"),
+        (["conform", "flood", "--set", "enough=2"], "'protocol.enough'"),
+        (["conform", "flood", "--set", "air.loss=0.1"], "lay out their own networks"),
         (["hunt", "tree", "--kinds", "crsh"], "Did you mean 'crash'?"),
         (["hunt", "tree", "--max-length", "0"], "must be above 0"),
     ],
@@ -62,3 +67,44 @@ def test_bad_input_gets_one_line_and_leaves_nothing(cli, tmp_path, arguments, me
     printed = cli(*arguments, exits=2)
     assert message in printed.err and printed.err.count("\n") == 1
     assert not printed.out and not list(tmp_path.iterdir())
+
+
+def test_changing_only_the_protocols_name_says_how_to_drop_its_parameters(cli):
+    cli("init")
+    check = ("check", "scenario.yaml", "--set")
+    assert "use --set protocol=camp" in cli(*check, "protocol.name=camp", exits=2).err
+    cli(*check, "protocol=camp")
+    mistyped = ("protocol.name=my_protocol.py:MyProtocol", "--set", "protocol.beacon_evry=1")
+    assert "Did you mean 'beacon_every'" in cli(*check, *mistyped, exits=2).err
+
+
+@pytest.mark.parametrize("command", ["run", "check", "hunt"])
+@pytest.mark.parametrize("name", ["my_protocol.py", "my_protocol.py:MyProtocol"])
+def test_a_protocol_in_place_of_a_scenario_gets_a_command_that_works(cli, command, name):
+    cli("init")
+    [words] = re.findall(r"`wsnemu run (.+?)`", cli(command, name, exits=2).err)
+    cli("check", *words.split())
+
+
+def summary_of(cli, tmp_path, **changes):
+    scenario = line(2, protocol="flood", duration=5, traffic={"every": 1}) | changes
+    (tmp_path / "s.yaml").write_text(json.dumps(scenario))
+    return cli("run", "s.yaml", "--clock", "virtual")
+
+
+def test_where_no_packet_had_a_path_there_is_no_rest(cli, tmp_path):
+    assert "5 of these had no path\n" in summary_of(cli, tmp_path, air={"range": 1}).out
+
+
+def test_losses_are_named_as_receptions(cli, tmp_path):
+    printed = summary_of(cli, tmp_path, air={"range": 25, "loss": 0.9})
+    assert re.search(r"lost +(\d+) receptions: \1 loss", printed.out)
+
+
+def test_a_run_says_when_part_of_a_file_was_left_out(cli, tmp_path):
+    (tmp_path / "all.csv").write_text("id,x,y\n1,0,0\n2,9,0\n")
+    (tmp_path / "more.csv").write_text("id,x,y,colour\n1,0,0,red\n2,9,0,blue\n")
+    assert "left out" not in summary_of(cli, tmp_path, topology={"file": "all.csv"}).err
+    printed = cli("run", "s.yaml", "--clock", "virtual", "--set", "topology.file=more.csv")
+    [command] = re.findall(r"left out. `wsnemu (.+)`", printed.err)
+    assert "colour" in cli(*shlex.split(command)).out

@@ -94,17 +94,20 @@ def _frame_losses(summary: Summary) -> Element:
         for reason, count in frames["lost"].items()
     ]
     total = f"Counted at each node in reach. {frames['received']:,} receptions succeeded."
-    listing = table(("reason", "frames", ""), rows) if rows else None
+    listing = table(("reason", "receptions", ""), rows) if rows else None
     return card("Frames lost", listing, note(total), is_wide=True)
 
 
 def _expectations(summary: Summary) -> Child:
+    is_finished = summary["status"] == "finished"
     rows = [
         (
             tag("span", each["name"], note(each["detail"]) if each["detail"] else None),
             "-" if each["value"] is None else f"{each['value']:.4g}",
             each["bound"] or "",
-            badge("passed" if each["passed"] else "failed", is_good=each["passed"]),
+            badge("passed" if each["passed"] else "failed", is_good=each["passed"])
+            if is_finished
+            else "not judged",
         )
         for each in summary["expectations"]
     ]
