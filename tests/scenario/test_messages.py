@@ -50,7 +50,6 @@ expect:
         ("  range", "\trange", 8, "tabs"),
         ("range: 30m", "range:30m:", 8, "space after the colon"),
         ("range: 30m", "rnage:", 8, "Did you mean 'range'"),
-        ("loss: 0.1", "loss: 10", 9, "less than or equal to 1"),
         ("loss: 0.1", "loss: 10", 9, "less than or equal to 1, not 10. Did you mean 10%?"),
         ("crash: [4]", "degrade: {links: [[1, 2]], loss: 50}", 15, "Did you mean 50%?"),
         ("for: 1s", "for:1s", 15, "space after the colon, as in 'for: 1s'"),
