@@ -3,9 +3,9 @@ duration: 3000s
 topology:
   random: {nodes: 500, area: [2000m, 2000m]}
 sinks: []
-radio: {preset: wifi, bit_rate: 1Mbps}
 # As in wide-field.yaml, but in free space 13.7 dB is 4.84 ranges.
-air: {range: 250m, exponent: 2, interference_range: 1210m}
+radio: {preset: wifi, bit_rate: 1Mbps, capture: 10dB, cca_threshold: -104.7dBm}
+air: {range: 250m, exponent: 2, interference_range: 1210m, collisions: sinr}
 protocol: srp
 traffic:  # places are random, so these are ten random pairs
   - {from: 1, to: 2, every: 40s, size: 1000B, stop: 2950s}

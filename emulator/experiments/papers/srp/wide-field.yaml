@@ -3,10 +3,10 @@ duration: 1030s
 topology:
   random: {nodes: 1200, area: [150m, 150m]}
 sinks: {near: [0m, 0m]}
-radio: {preset: wifi, bit_rate: 1Mbps}
-# In the authors' simulator a signal 13.7 dB too weak to receive is still sensed, and can collide.
-# Under two-ray propagation that is 2.2 ranges. Their receivers capture at 10 dB, and these never.
-air: {range: 10m, exponent: 4, interference_range: 22m}
+# In the authors' simulator receivers capture at 10 dB, and a signal 13.7 dB too weak to receive
+# is still sensed, and can collide. Under two-ray propagation that is 2.2 ranges.
+radio: {preset: wifi, bit_rate: 1Mbps, capture: 10dB, cca_threshold: -104.7dBm}
+air: {range: 10m, exponent: 4, interference_range: 22m, collisions: sinr}
 protocol: srp
 traffic:
   - {from: {near: [150m, 150m]}, every: 10s, size: 1000B, start: 20s, stop: 1020s}
