@@ -14,7 +14,7 @@ vary:
   sinks:
     five: {sinks: {random: 5}}
     one in ten: {sinks: {random: 10%}}
-seeds: 3
+seeds: 10
 measure: measures.py:duplicates
 quick:                      # too small to overload five sinks, so delivery does not fall
   seeds: 2

@@ -12,7 +12,7 @@ scenario:
   faults: [{at: 10s, late_start: [28, 73, 78]}]
 vary:
   air.loss: [0, 0.2]   # the paper names no loss, and the claim is judged at 0
-seeds: 5
+seeds: 10
 measure: measures.py:rebalancing
 quick: {seeds: 2, vary: {air.loss: [0]}}
 plots:

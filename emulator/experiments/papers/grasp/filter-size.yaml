@@ -13,7 +13,7 @@ scenario:
     - {from: sink, to: random, model: rnd, every: 4s, size: 64B, stop: 1000s}
     - {from: all, to: sink, model: probabilistic, every: 4s, size: 64B, stop: 1000s}
 measure: measures.py:from_the_sink
-seeds: 4
+seeds: 10
 quick:
   seeds: 2
   set: {duration: 65s, traffic.0.stop: 60s}

@@ -11,7 +11,7 @@ scenario:
   traffic:
     - {from: sink, to: random, every: 4s, size: 64B, stop: 400s}
 measure: measures.py:from_the_sink
-seeds: 4
+seeds: 10
 quick:
   seeds: 2
   set: {duration: 65s, traffic.0.stop: 60s}
