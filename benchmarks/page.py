@@ -113,7 +113,8 @@ def drawing(url: str) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        (folder / "field.txt").write_text(field.as_text(NODES))
+        rows = (f"{at} {x} {y}\n" for at, (x, y) in enumerate(field.places(NODES), 1))
+        (folder / "field.txt").write_text("".join(rows))
         (folder / "scenario.yaml").write_text(json.dumps(SCENARIO))
         alone_s, watched_s = (
             air_cpu_s(folder, folder / "a"),

@@ -31,10 +31,10 @@ def in_ms(lag_s: dict[str, float]) -> str:
     return f"p50 {lag_s['p50'] * 1e3:.2f} ms, p99 {lag_s['p99'] * 1e3:.2f} ms"
 
 
-def light_traffic(nodes: int, **options: Any) -> tuple[float, float]:
+def light_traffic(nodes: int, protocol: object = "tree", **options: Any) -> tuple[float, float]:
     """A tree to the centre. Returns the time to start, and the memory for each node."""
     traffic = {"from": {"random": 100}, "every": 20, "start": 25, "stop": 65}
-    scenario = scenario_on(nodes, protocol="tree", duration=70, traffic=traffic)
+    scenario = scenario_on(nodes, protocol=protocol, duration=70, traffic=traffic)
 
     async def run() -> tuple[float, float, emulator.Result]:
         started_s = time.perf_counter()
@@ -71,6 +71,9 @@ def start() -> None:
 def groups() -> None:
     print("5,000 nodes, 250 in each process")
     light_traffic(5_000, nodes_per_process=250)
+    print("The same, with beacons spread out: a round a minute, and up to 1 s at each hop")
+    unhurried = {"name": "tree", "beacon_interval": 60, "jitter": 1}
+    light_traffic(5_000, unhurried, nodes_per_process=250)
 
 
 def chatter(

@@ -19,14 +19,14 @@ REPEATS = 3  # the best is kept, on both sides, as noise only ever adds
 LONGEST_REPEATED_S = 60
 
 
-def write_workload(folder: Path, nodes: int, frames: int = FRAMES) -> int:
+def write_workload(folder: Path, nodes: int, frames: int = FRAMES, **params: object) -> int:
     floods = max(1, frames // nodes)
     scenario = {
         "duration": floods * EVERY_S + 20,
         "topology": {"random": {"nodes": nodes, "area": [field.side_for(nodes)] * 2}},
         "air": {"range": field.RANGE_M},
         "sinks": "center",
-        "protocol": "flood",
+        "protocol": {"name": "flood", **params},
         "traffic": {
             "from": "sink",
             "to": "all",
@@ -114,8 +114,11 @@ def memory() -> None:
     with tempfile.TemporaryDirectory() as name:
         write_workload(folder := Path(name), 100_000)
         judge("MB for 100,000 nodes", show_ours("100,000 nodes", ours(folder)).peak_mb, "<=", 2000)
-        peaks_mb = []
-        for frames in (FRAMES, 10 * FRAMES):
-            write_workload(folder, 1_000, frames)
-            peaks_mb.append(show_ours("1,000 nodes", ours(folder, "frames")).peak_mb)
-    judge("memory of a run ten times as long, over the short", peaks_mb[1] / peaks_mb[0], "<=", 1.1)
+        # The default cache is still filling in the long run; the small one is full in both.
+        for cache in (1024, 32):
+            peaks_mb = []
+            for frames in (FRAMES, 10 * FRAMES):
+                write_workload(folder, 1_000, frames, cache=cache)
+                peaks_mb.append(show_ours(f"cache of {cache}", ours(folder, "frames")).peak_mb)
+            what = "memory of a run ten times as long, over the short"
+            judge(what, peaks_mb[1] / peaks_mb[0], "<=", 1.1)

@@ -9,7 +9,7 @@ from pathlib import Path
 from node_agent.errors import InputError
 
 # Rounded up from what `python -m benchmarks start groups` measures.
-_PROCESS_MB, _NODE_MB = 4.0, 0.15
+_PROCESS_MB, _NODE_MB = 5.0, 0.15
 _SPARE_DESCRIPTORS = 256
 _THREADS_PER_PROCESS = 3  # its own, and ZeroMQ's two
 _FEWER = "Put several nodes in each process with --nodes-per-process, or use --nodes inline."
