@@ -48,7 +48,9 @@ def live_page(network: "Network", address: str | None, *, as_json: bool) -> Iter
         yield announced
         is_watched = sys.stdin is not None and sys.stdin.isatty() and sys.stdout.isatty()
         if is_watched and session.is_started and not (as_json or session.is_interrupted):
-            print("The page stays up for replays. Ctrl-C closes it.", file=sys.stderr, flush=True)
-            signal.signal(signal.SIGTERM, signal.default_int_handler)
+            for each in (signal.SIGINT, signal.SIGTERM):  # a shell's `&` leaves SIGINT ignored
+                signal.signal(each, signal.default_int_handler)
             with contextlib.suppress(KeyboardInterrupt):
+                note = "The page stays up for replays. Ctrl-C closes it."
+                print(note, file=sys.stderr, flush=True)
                 page.wait()

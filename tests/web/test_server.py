@@ -145,6 +145,7 @@ def test_a_run_with_a_page_still_ends_by_itself_with_clean_json(tmp_path):
 def test_at_a_terminal_the_page_outlives_the_run_until_ctrl_c(tmp_path):
     scenario = line(2, protocol="flood", duration=0.2, expect={"frames.sent": "> 0"})
     command = [*WSNEMU, "run", write_scenario(tmp_path, scenario), "--clock=virtual", "--web"]
+    command = ["sh", "-c", 'trap "" INT; exec "$@"', "sh", *command]  # as a script's `&` does
     keyboard, terminal = pty.openpty()
     pipes = {"stdin": terminal, "stdout": terminal, "stderr": subprocess.PIPE}
     with subprocess.Popen(command, cwd=tmp_path, env=ENV, text=True, **pipes) as process:
