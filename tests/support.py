@@ -14,7 +14,7 @@ import emulator
 
 ROOT = Path(__file__).parent.parent
 # Public data sets that cannot be redistributed with the project.
-DATA = Path(os.environ.get("WSNEMU_TEST_DATA", ROOT.parent / "shared" / "data"))
+DATA = Path(os.environ.get("WSNEMU_TEST_DATA", ROOT / "data"))
 WSNEMU = [sys.executable, "-m", "emulator"]
 WSNEMU_NODE = [sys.executable, "-m", "node_agent"]
 ENV = os.environ | {"PYTHONPATH": str(ROOT)}
