@@ -7,9 +7,9 @@ from emulator.scenario.files import data_beside, read_layout
 from emulator.scenario.files.values import name_key
 from emulator.scenario.generators import GENERATORS
 from emulator.scenario.layout import MAX_NODES, Layout, check_node_id, nth_id
-from emulator.scenario.section import Coordinate, Section, Whole, under
+from emulator.scenario.section import Coordinate, Section, Whole, under, unknown_key
 from emulator.scenario.source import Source
-from node_agent.errors import InputError, KeyPath, SettingError, suggest
+from node_agent.errors import InputError, KeyPath
 from node_agent.streams import stream
 
 
@@ -25,7 +25,7 @@ def build_layout(section: dict[str, Any], source: Source, seed: int) -> Layout:
     kinds = ["file", "nodes", *GENERATORS]
     for key in section:
         if key not in kinds:
-            raise SettingError((key,), f"unknown key. {suggest(key, kinds)}")
+            raise unknown_key(key, section[key], kinds)
     given = {kind: value for kind, value in section.items() if value is not None}
     if len(given) != 1:
         raise InputError(f"give exactly one of: {', '.join(kinds)}.")

@@ -26,7 +26,7 @@ def build_propagation(
 ) -> Propagation[Any]:
     """`section` is the scenario's `air`, which overrides what the topology's file states."""
     known = {key for model in MODELS.values() for key in model.settings_class.known_keys()}
-    # A null unsets a key. An unknown one stays, to be refused: `{range:30m}` reads as such.
+    # A null unsets a key. A mistyped one stays, to be refused.
     given = {key: value for key, value in section.items() if value is not None or key not in known}
     name = str(given.get("model") or _implied_model(given, layout))
     if name not in MODELS:
